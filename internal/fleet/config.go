@@ -1,0 +1,221 @@
+// Package fleet holds fleet.yaml, checked, and the clock that a fleet runs on.
+package fleet
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"headroom/internal/market"
+)
+
+// Limits on a fleet's size.
+const (
+	MaxSites  = 200
+	MaxLimits = 100
+)
+
+// The values of policy, settlement and forecast.
+const (
+	SOPGDPlus = "so-pgd-plus"
+	SOPGD     = "so-pgd"
+
+	DayAhead = "day-ahead"
+	RealTime = "real-time"
+
+	Blend        = "blend"
+	LastRealTime = "last-real-time"
+)
+
+// Config is fleet.yaml. The json tags name its keys.
+type Config struct {
+	Fleet        string    `json:"fleet" jsonschema:"the fleet's name: one token of a NATS subject"`
+	Policy       string    `json:"policy,omitempty" jsonschema:"so-pgd-plus (default) or so-pgd"`
+	HorizonHours int       `json:"horizon_hours,omitempty" jsonschema:"so-pgd's horizon T; default 8760"`
+	Risk         float64   `json:"risk" jsonschema:"the chance, over the fleet's whole life, that any limit is ever crossed"`
+	Lead         Duration  `json:"lead,omitempty" jsonschema:"how long before its hour an allocation is published; default 5m"`
+	Settlement   string    `json:"settlement,omitempty" jsonschema:"which price the fleet pays: day-ahead (default) or real-time"`
+	Forecast     string    `json:"forecast,omitempty" jsonschema:"how a real-time price is forecast: blend (default), day-ahead or last-real-time"`
+	Shadow       bool      `json:"shadow,omitempty" jsonschema:"decide and store, but publish where no site listens"`
+	MeterTimeout int       `json:"meter_timeout_hours,omitempty" jsonschema:"go to the baseline when a limit has had no usable reading for this long; default 48"`
+	Objective    Objective `json:"objective,omitzero"`
+	Sites        []Site    `json:"sites"`
+	Limits       []Limit   `json:"limits,omitempty"`
+	Demand       Demand    `json:"demand,omitzero"`
+	Clock        *Clock    `json:"clock,omitempty" jsonschema:"rehearsal only"`
+}
+
+// Objective is the part of the loss that is not one site's.
+type Objective struct {
+	JobValue    float64 `json:"job_value,omitempty" jsonschema:"dollars for each job served"`
+	JobsPerHour float64 `json:"jobs_per_hour,omitempty"`
+	MoveCost    float64 `json:"move_cost,omitempty" jsonschema:"dollars per MW² of change between hours"`
+}
+
+// Site is one data centre.
+type Site struct {
+	Name        string      `json:"name"`
+	Zone        string      `json:"zone" jsonschema:"a NYISO zone, by name or letter"`
+	MinMW       float64     `json:"min_mw,omitempty"`
+	MaxMW       float64     `json:"max_mw"`
+	BaselineMW  float64     `json:"baseline_mw" jsonschema:"the draw that the operator knows to be safe"`
+	Throughput  *Throughput `json:"throughput,omitempty" jsonschema:"jobs an hour = scale·ln(1 + rate·MW)"`
+	ValuePerMWh *float64    `json:"value_per_mwh,omitempty" jsonschema:"a flat value of work, in place of throughput"`
+	AdderPerMWh float64     `json:"adder_per_mwh,omitempty" jsonschema:"delivery charges on top of the zone's price"`
+	RampMW      *float64    `json:"ramp_mw,omitempty" jsonschema:"the most that the draw may change between hours"`
+	Meter       *Meter      `json:"meter,omitempty" jsonschema:"where to read applied_mw"`
+}
+
+// Throughput is a site's jobs an hour: Scale·ln(1 + Rate·MW).
+type Throughput struct {
+	Scale float64 `json:"scale"`
+	Rate  float64 `json:"rate"`
+}
+
+// Limit is a quantity with a known ceiling or floor and an unknown dependence on the sites.
+type Limit struct {
+	Name        string   `json:"name"`
+	Max         *float64 `json:"max,omitempty"`
+	Min         *float64 `json:"min,omitempty"`
+	Noise       float64  `json:"noise" jsonschema:"an upper bound on one hourly reading's standard deviation"`
+	Sensitivity float64  `json:"sensitivity" jsonschema:"an upper bound on the length of the per-MW vector"`
+	Drift       float64  `json:"drift,omitempty" jsonschema:"a bound on that vector's change per hour, as a share of sensitivity"`
+	Sites       []string `json:"sites,omitempty" jsonschema:"the only sites that bear on the limit; default all"`
+	Meter       *Meter   `json:"meter,omitempty"`
+}
+
+// Meter is a source of telemetry that needs no program.
+type Meter struct {
+	Query string `json:"query" jsonschema:"a Prometheus query that gives one series; it is averaged over the hour"`
+}
+
+// Demand is what the fleet as a whole must draw. It is known exactly.
+type Demand struct {
+	MinTotalMW *float64 `json:"min_total_mw,omitempty"`
+	MaxTotalMW *float64 `json:"max_total_mw,omitempty"`
+	DailyMWh   float64  `json:"daily_mwh,omitempty" jsonschema:"the energy to draw in each New York day"`
+}
+
+// Duration is a length of time written like 5m or 200ms.
+type Duration time.Duration
+
+// MarshalText implements [encoding.TextMarshaler].
+func (d Duration) MarshalText() ([]byte, error) { return []byte(time.Duration(d).String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (d *Duration) UnmarshalText(text []byte) error {
+	parsed, err := time.ParseDuration(string(text))
+	if err != nil {
+		return fmt.Errorf("%q is not a length of time like 5m or 200ms", text)
+	}
+	*d = Duration(parsed)
+	return nil
+}
+
+// Side is a limit's ceiling or floor, as Sign·value ≤ Sign·Bound.
+type Side struct{ Sign, Bound float64 }
+
+// Sides returns the limit's ceiling, its floor, or both.
+func (l *Limit) Sides() (sides []Side) {
+	if l.Max != nil {
+		sides = append(sides, Side{1, *l.Max})
+	}
+	if l.Min != nil {
+		sides = append(sides, Side{-1, *l.Min})
+	}
+	return sides
+}
+
+// Excess returns how far a value is beyond the limit; it is negative inside.
+func (l *Limit) Excess(value float64) float64 {
+	switch {
+	case l.Min == nil:
+		return value - *l.Max
+	case l.Max == nil:
+		return *l.Min - value
+	}
+	return max(value-*l.Max, *l.Min-value)
+}
+
+// Range describes the limit's bounds.
+func (l *Limit) Range() string {
+	switch {
+	case l.Min == nil:
+		return fmt.Sprintf("max %g", *l.Max)
+	case l.Max == nil:
+		return fmt.Sprintf("min %g", *l.Min)
+	}
+	return fmt.Sprintf("min %g, max %g", *l.Min, *l.Max)
+}
+
+func each[T, R any](items []T, get func(*T) R) []R {
+	out := make([]R, len(items))
+	for i := range items {
+		out[i] = get(&items[i])
+	}
+	return out
+}
+
+// SiteNames returns the sites' names. This and the like return one entry for each site, in order.
+func (c *Config) SiteNames() []string { return each(c.Sites, func(s *Site) string { return s.Name }) }
+
+// Baseline returns the allocation that is known to be safe.
+func (c *Config) Baseline() []float64 {
+	return each(c.Sites, func(s *Site) float64 { return s.BaselineMW })
+}
+
+// Box returns the least and the most that each site can draw.
+func (c *Config) Box() (lo, hi []float64) {
+	return each(c.Sites, func(s *Site) float64 { return s.MinMW }), each(c.Sites, func(s *Site) float64 { return s.MaxMW })
+}
+
+// Zones returns each site's zone.
+func (c *Config) Zones() []market.Zone {
+	return each(c.Sites, func(s *Site) market.Zone {
+		zone, _ := market.ParseZone(s.Zone) // checked when the file was read
+		return zone
+	})
+}
+
+// LimitNames returns the limits' names.
+func (c *Config) LimitNames() []string {
+	return each(c.Limits, func(l *Limit) string { return l.Name })
+}
+
+// SiteIndex returns a site's position, or −1.
+func (c *Config) SiteIndex(name string) int {
+	return slices.IndexFunc(c.Sites, func(s Site) bool { return s.Name == name })
+}
+
+// LimitIndex returns a limit's position, or −1.
+func (c *Config) LimitIndex(name string) int {
+	return slices.IndexFunc(c.Limits, func(l Limit) bool { return l.Name == name })
+}
+
+// SitesOf returns the names of the sites that bear on a limit.
+func (c *Config) SitesOf(l *Limit) []string {
+	if len(l.Sites) > 0 {
+		return l.Sites
+	}
+	return c.SiteNames()
+}
+
+// BySite names a value for each site. No values give an empty map.
+func (c *Config) BySite(values []float64) map[string]float64 {
+	named := make(map[string]float64, len(values))
+	for j, v := range values {
+		named[c.Sites[j].Name] = v
+	}
+	return named
+}
+
+// InOrder is the inverse of [Config.BySite]. It reports whether every site had a value.
+func (c *Config) InOrder(named map[string]float64) (values []float64, whole bool) {
+	whole = true
+	values = each(c.Sites, func(s *Site) float64 {
+		v, ok := named[s.Name]
+		whole = whole && ok
+		return v
+	})
+	return values, whole
+}

@@ -1,0 +1,146 @@
+package safeoco
+
+import "math"
+
+const maxNewtonSteps = 20
+
+// activeSet is sequential quadratic programming: each step minimises the
+// Lagrangian's quadratic model under the linearised constraints.
+type activeSet struct {
+	hess    Hessian
+	qp      dualQP
+	x, grad []float64
+	resid   []float64
+	norm    []float64 // per constraint, ‖F·(1, u)‖
+	size    []float64 // per constraint, the size of its terms
+	u       []float64
+	pull    []float64
+	grams   [][]float64 // per constraint, F₁ᵀF₁; filled when it first binds
+}
+
+// solve reports whether it proved a point optimal, and only then writes x.
+func (a *activeSet) solve(x, mult []float64, p *Problem) bool {
+	n, m := len(x), len(p.Constraints)
+	a.x = append(a.x[:0], x...)
+	a.grad, a.resid = resize(a.grad, n), resize(a.resid, n)
+	a.u, a.pull = resize(a.u, n+1), resize(a.pull, n+1)
+	a.norm, a.size = resize(a.norm, m), resize(a.size, m)
+	a.grams = resize(a.grams, m)
+	for i := range a.grams {
+		a.grams[i] = a.grams[i][:0]
+	}
+	a.qp.reset(n, m)
+	for range maxNewtonSteps {
+		a.hess.reset(n, n-1)
+		p.Loss.Derive(a.x, a.grad, &a.hess)
+		for i := range p.Constraints {
+			a.linearise(i, &p.Constraints[i])
+		}
+		if a.optimal(mult, p) {
+			copy(x, a.x)
+			return true
+		}
+		a.curve(mult, p)
+		if !a.qp.solve(&a.hess, a.grad, a.x, a.size, p) {
+			return false
+		}
+		a.qp.advance(a.x, mult, p)
+	}
+	return false
+}
+
+// linearise writes constraint i's gradient and slack at a.x into the QP.
+func (a *activeSet) linearise(i int, c *Constraint) {
+	k := len(c.Index)
+	u, pull := a.u[:k+1], a.pull[:k+1]
+	u[0] = 1
+	value, size := 0.0, math.Abs(c.B)
+	for q, j := range c.Index {
+		u[q+1] = a.x[j]
+		term := c.A[q] * a.x[j]
+		value, size = value+term, size+math.Abs(term)
+	}
+	clear(pull)
+	sq := 0.0
+	for r, at := 0, 0; at < len(c.F); r, at = r+1, at+r+1 {
+		row := c.F[at : at+r+1]
+		v := dot(row, u)
+		sq += v * v
+		axpy(pull, v, row)
+	}
+	norm, inv := math.Sqrt(sq), 0.0
+	if norm > 0 {
+		inv = 1 / norm
+	}
+	normal := a.qp.normal(i)
+	for q, j := range c.Index {
+		normal[j] = c.A[q] + inv*pull[q+1]
+	}
+	a.norm[i], a.size[i] = norm, size+norm
+	a.qp.slack[i] = c.B - value - norm
+}
+
+// optimal bounds the duality gap: by convexity no feasible point is better than
+// a.x by more than the Lagrangian's gradient can gain across the box.
+func (a *activeSet) optimal(mult []float64, p *Problem) bool {
+	copy(a.resid, a.grad)
+	gap := 0.0
+	for i, l := range mult {
+		slack := a.qp.slack[i]
+		if p.Constraints[i].Equal {
+			slack = -math.Abs(slack)
+		}
+		if !(slack >= -feasibleTol*a.size[i]) {
+			return false
+		}
+		if l != 0 {
+			gap += math.Abs(l * slack)
+			axpy(a.resid, l, a.qp.normal(i))
+		}
+	}
+	size := 1e-6
+	for j, r := range a.resid {
+		if r > 0 {
+			gap += r * (a.x[j] - p.Lo[j])
+		} else {
+			gap += r * (a.x[j] - p.Hi[j])
+		}
+		size += math.Abs(a.grad[j]*a.x[j]) + a.hess.row(j)[j]*a.x[j]*a.x[j]
+	}
+	return gap <= 10*optimalTol*size
+}
+
+// curve adds the binding cones' curvature to the Hessian and factors it.
+func (a *activeSet) curve(mult []float64, p *Problem) {
+	for i, l := range mult {
+		c := &p.Constraints[i]
+		if l == 0 || len(c.F) == 0 || a.norm[i] == 0 {
+			continue
+		}
+		if len(a.grams[i]) == 0 {
+			a.grams[i] = resize(a.grams[i], tri(len(c.Index)))
+			c.gram(a.grams[i])
+		}
+		normal, gram, w := a.qp.normal(i), a.grams[i], l/a.norm[i]
+		for q, j := range c.Index {
+			a.pull[q] = normal[j] - c.A[q]
+			for r, g := range gram[tri(q):tri(q+1)] {
+				a.hess.Add(j, c.Index[r], w*(g-a.pull[q]*a.pull[r]))
+			}
+		}
+	}
+	// A little extra curvature gives a linear loss a finite step. It changes
+	// the path and not the point at which the steps end.
+	steepest := 1e-9
+	for _, g := range a.grad {
+		steepest = max(steepest, math.Abs(g))
+	}
+	for j := range a.x {
+		if width := p.Hi[j] - p.Lo[j]; width > 0 {
+			a.hess.row(j)[j] += max(0, 1e-4*steepest/width-1e-2*a.hess.row(j)[j])
+		} else {
+			a.hess.pin(j)
+		}
+	}
+	a.hess.factor()
+}

@@ -1,0 +1,156 @@
+package safeoco
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// logLoss is Σ cost·x − gain·ln(1 + 4x) + couple·(x[j] − x[j−1])².
+type logLoss struct {
+	cost, gain []float64
+	couple     float64
+}
+
+func (l *logLoss) Band() int { return 1 }
+
+func (l *logLoss) Value(x []float64) (v float64) {
+	for j := range x {
+		v += l.cost[j]*x[j] - l.gain[j]*math.Log1p(4*x[j])
+		if j > 0 {
+			v += l.couple * (x[j] - x[j-1]) * (x[j] - x[j-1])
+		}
+	}
+	return v
+}
+
+func (l *logLoss) Derive(x, grad []float64, h *Hessian) {
+	for j := range x {
+		s := 4 / (1 + 4*x[j])
+		grad[j] = l.cost[j] - l.gain[j]*s
+		if h != nil {
+			h.Add(j, j, l.gain[j]*s*s)
+		}
+		if j > 0 {
+			d := 2 * l.couple * (x[j] - x[j-1])
+			grad[j], grad[j-1] = grad[j]+d, grad[j-1]-d
+			if h != nil {
+				h.Add(j, j, 2*l.couple)
+				h.Add(j-1, j-1, 2*l.couple)
+				h.Add(j, j-1, -2*l.couple)
+			}
+		}
+	}
+}
+
+// randomProblem has floors, ceilings, duplicates, mixed units, pinned
+// variables, spiking costs and an equation, around a known feasible point.
+func randomProblem(rng *rand.Rand, n int) (p *Problem, feasible []float64) {
+	loss := &logLoss{cost: make([]float64, n), gain: make([]float64, n), couple: float64(rng.IntN(4) / 3)}
+	p = &Problem{Loss: loss, Lo: make([]float64, n), Hi: make([]float64, n)}
+	feasible = make([]float64, n)
+	flat := rng.IntN(3) == 0
+	for j := range n {
+		feasible[j] = 0.5 + 3*rng.Float64()
+		p.Hi[j] = feasible[j] + 30*rng.Float64()
+		if rng.IntN(10) == 0 {
+			p.Lo[j], p.Hi[j] = feasible[j], feasible[j]
+		}
+		loss.cost[j] = []float64{30, 30, 30, 1800}[rng.IntN(4)] * (rng.Float64() - 0.4)
+		if !flat {
+			loss.gain[j] = 46
+		}
+	}
+	for range 1 + rng.IntN(8) {
+		unit := []float64{1, 1, 1000}[rng.IntN(3)]
+		a := Assumptions{Noise: unit * 0.05, Sensitivity: unit * 2 * math.Sqrt(float64(n)), Confidence: 9}
+		truth, x := make([]float64, n), make([]float64, n)
+		for j := range truth {
+			truth[j] = unit * rng.Float64()
+		}
+		e := NewEstimator(feasible, dot(truth, feasible), 0, a)
+		for range []int{0, 3, 40, 400}[rng.IntN(4)] {
+			Explore(x, feasible, p.Lo, p.Hi, 2, rng)
+			e.Observe(x, dot(truth, x)+a.Noise*rng.NormFloat64(), 0)
+		}
+		radius, _ := e.Radius(0, a)
+		c := Constraint{Index: Indices(n)}
+		e.Constrain(&c, plusMinus[rng.IntN(4)/3], 0, radius*float64(min(1, rng.IntN(5))))
+		c.B += c.Excess(feasible) + unit*[]float64{0.01, 1, 5}[rng.IntN(3)]
+		p.Constraints = append(p.Constraints, c)
+		if rng.IntN(5) == 0 {
+			p.Constraints = append(p.Constraints, c)
+		}
+	}
+	if rng.IntN(5) == 0 {
+		ones := slices.Repeat([]float64{1}, n)
+		p.Constraints = append(p.Constraints, Constraint{Index: Indices(n), A: ones, B: dot(ones, feasible), Equal: true})
+	}
+	return p, feasible
+}
+
+func TestSolversAreFeasibleAndOptimal(t *testing.T) {
+	var s Solver
+	quick := 0
+	const cases = 3000
+	for seed := range uint64(cases) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		p, start := randomProblem(rng, 1+rng.IntN(20))
+		x, twin := slices.Clone(start), slices.Clone(start)
+		require.NoError(t, s.Solve(x, p), "seed %d", seed)
+		for i := range p.Constraints {
+			c := &p.Constraints[i]
+			require.LessOrEqual(t, c.Excess(x), 1e-7*(1+math.Abs(c.B)), "seed %d", seed)
+			require.True(t, c.Equal || s.Multipliers[i] >= 0, "seed %d", seed)
+		}
+		value := p.Loss.Value(x)
+		size := 100 + math.Abs(value)
+		if seed%10 == 0 {
+			require.InDelta(t, barrierOptimum(p, start), value, 1e-6*size, "seed %d", seed)
+		}
+
+		mult := make([]float64, len(p.Constraints))
+		require.NoError(t, s.interior.solve(twin, mult, p), "seed %d", seed)
+		require.InDelta(t, value, p.Loss.Value(twin), 1e-6*size, "seed %d", seed)
+		clear(mult)
+		if s.active.solve(start, mult, p) {
+			quick++
+		}
+	}
+	t.Logf("the active set solved %d of %d", quick, cases)
+	require.Greater(t, quick, cases/3)
+}
+
+func TestProjectionOntoADiscIsNotAClip(t *testing.T) {
+	disc := Constraint{Index: Indices(2), A: []float64{0, 0}, F: []float64{0, 0, 1, 0, 0, 1}, B: 1}
+	p := &Problem{Loss: &Nearest{[]float64{3, 4}}, Lo: []float64{-9, -9}, Hi: []float64{9, 9}, Constraints: []Constraint{disc}}
+	var s Solver
+	x := []float64{0, 0}
+	require.NoError(t, s.Solve(x, p))
+	require.InDeltaSlice(t, []float64{0.6, 0.8}, x, 1e-7)
+	require.InDelta(t, 4, s.Multipliers[0], 1e-6)
+	require.InDelta(t, 0.2, disc.Reach([]float64{0, 0}, []float64{3, 4}), 1e-12)
+}
+
+func TestClashingConstraintsAreReported(t *testing.T) {
+	p := &Problem{Loss: &Linear{[]float64{1, 1}}, Lo: []float64{0, 0}, Hi: []float64{5, 5}, Constraints: []Constraint{
+		{Index: Indices(2), A: []float64{1, 1}, B: 2},
+		{Index: Indices(2), A: []float64{-1, -1}, B: -2.001},
+	}}
+	require.ErrorIs(t, new(Solver).Solve([]float64{1, 1}, p), ErrNoSolution)
+}
+
+func TestSolveDoesNotAllocate(t *testing.T) {
+	var s Solver
+	for seed := range uint64(30) {
+		p, start := randomProblem(rand.New(rand.NewPCG(seed, 2)), 5)
+		x := make([]float64, 5)
+		require.Zero(t, testing.AllocsPerRun(5, func() {
+			copy(x, start)
+			_ = s.Solve(x, p)
+		}), "seed %d", seed)
+	}
+}

@@ -1,0 +1,39 @@
+package wire
+
+// Explanation is stored with each allocation, for `scheduler explain` and the dashboard.
+type Explanation struct {
+	// Saving is the baseline's loss minus the allocation's, in dollars, at the prices it was decided on.
+	Saving float64      `json:"saving"`
+	Sites  []SiteWhy    `json:"sites"`
+	Limits []LimitState `json:"limits"`
+}
+
+// SiteWhy is one site's part in a decision.
+type SiteWhy struct {
+	Name string `json:"name"`
+	Zone string `json:"zone"`
+	// Marginal is what one more MW there would gain, in dollars an hour, after paying for it.
+	Marginal float64 `json:"marginal"`
+	// HeldBy names the known bound that the site sits at, if any.
+	HeldBy string `json:"held_by,omitempty"`
+}
+
+// LimitState is what has been learnt about one limit.
+type LimitState struct {
+	Name string `json:"name"`
+	// Worth is the dollars an hour that one more unit of room would save.
+	Worth float64 `json:"worth"`
+	// Readings is the number of hours behind the estimate.
+	Readings int     `json:"readings"`
+	Noise    float64 `json:"noise"`
+	// Trouble is empty, or why the limit holds the fleet at its baseline.
+	Trouble string        `json:"trouble,omitempty"`
+	PerMW   []Coefficient `json:"per_mw,omitempty"`
+}
+
+// Coefficient is one site's estimated load on a limit per MW, with its certified uncertainty.
+type Coefficient struct {
+	Site     string  `json:"site"`
+	Estimate float64 `json:"estimate"`
+	Within   float64 `json:"within"`
+}
