@@ -4,7 +4,6 @@ package backtest
 import (
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
 	"slices"
 
@@ -71,6 +70,7 @@ func (s *Scenario) Covered() market.Span {
 
 // Options says what to run.
 type Options struct {
+	// Policies holds names from [Policies] or Extra.
 	Policies []string
 	// Seed seeds the meters' noise. Seeds, if above 1, adds runs with the seeds after it.
 	Seed  uint64
@@ -106,9 +106,6 @@ func Run(ctx context.Context, s *Scenario, opts Options) (*Result, error) {
 	runs, total := map[string][]*run{}, 0
 	names := append(slices.Clone(opts.Policies), Clairvoyant, Baseline)
 	for _, name := range names {
-		if !slices.Contains(Policies, name) && opts.Extra[name] == nil {
-			return nil, fmt.Errorf("unknown policy %q: choose from %v", name, Policies)
-		}
 		seeds := max(1, opts.Seeds)
 		if name == Baseline || name == BestFixed || name == Clairvoyant {
 			seeds = 1 // they read no meter

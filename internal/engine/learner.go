@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/safeoco"
 	"headroom/internal/wire"
@@ -238,4 +239,11 @@ func (n *learner) learn(l *limit, s sample) {
 	if radius, drift := young.Radius(int64(s.hour), n.assumptions(l, young)); drift > renewalShare*radius && young.Count > 2*len(s.x) {
 		n.Current, n.Next = young, n.anchor(l, s)
 	}
+}
+
+// FirstMargin returns how far inside limit i its first reading must be for any step to be certified.
+func FirstMargin(cfg *fleet.Config, i int) float64 {
+	var l limit
+	l.bind(cfg, i)
+	return new(learner).assumptions(&l, &model{}).AnchorError()
 }

@@ -66,6 +66,10 @@ type Site struct {
 	Meter       *Meter      `json:"meter,omitempty" jsonschema:"where to read applied_mw"`
 }
 
+// CouldDraw reports whether a reported draw is believable. One in kW, taken as
+// MW, would teach that the site hardly bears on anything.
+func (s *Site) CouldDraw(mw float64) bool { return mw >= -s.MaxMW/100 && mw <= 1.5*s.MaxMW+0.01 }
+
 // Throughput is a site's jobs an hour: Scale·ln(1 + Rate·MW).
 type Throughput struct {
 	Scale float64 `json:"scale"`
@@ -218,4 +222,10 @@ func (c *Config) InOrder(named map[string]float64) (values []float64, whole bool
 		return v
 	})
 	return values, whole
+}
+
+// HasMeters reports whether any site or limit names a query.
+func (c *Config) HasMeters() bool {
+	return slices.ContainsFunc(c.Sites, func(s Site) bool { return s.Meter != nil }) ||
+		slices.ContainsFunc(c.Limits, func(l Limit) bool { return l.Meter != nil })
 }

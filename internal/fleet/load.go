@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -55,8 +56,17 @@ func Parse(file string, data []byte) (*Config, error) {
 	return c, nil
 }
 
+// CheckName returns an error unless name can be that of a fleet, a site or a limit.
+func CheckName(name string) error {
+	if !validName.MatchString(name) {
+		return fmt.Errorf("the name %s must be 1 to 64 letters, digits, - or _, and begin with a letter or digit", sheet.Quote(name))
+	}
+	return nil
+}
+
 func checkName(d *yamlfile.Doc, path, name string) {
-	d.Check(validName.MatchString(name), path, "the name %s must be 1 to 64 letters, digits, - or _, and begin with a letter or digit", sheet.Quote(name))
+	err := CheckName(name)
+	d.Check(err == nil, path, "%v", err)
 }
 
 func (c *Config) checkSettings(d *yamlfile.Doc) {

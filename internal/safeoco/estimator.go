@@ -18,9 +18,9 @@ type Assumptions struct {
 	Confidence float64
 }
 
-// anchorError is τ, the bound on one reading's error. It fails with chance at
+// AnchorError is τ, the bound on one reading's error. It fails with chance at
 // most δ/2; the ellipsoid takes the other half of δ.
-func (a Assumptions) anchorError() float64 { return a.Noise * math.Sqrt(2*(a.Confidence+math.Ln2)) }
+func (a Assumptions) AnchorError() float64 { return a.Noise * math.Sqrt(2*(a.Confidence+math.Ln2)) }
 
 // Estimator learns one quantity y = a·x + c from noisy readings.
 //
@@ -53,7 +53,7 @@ type Estimator struct {
 func NewEstimator(x []float64, y float64, round int64, a Assumptions) *Estimator {
 	return &Estimator{
 		Origin: slices.Clone(x), Anchor: y, Born: round,
-		Unit: a.Noise, Slope: a.Sensitivity / a.Noise, Level: a.anchorError() / a.Noise,
+		Unit: a.Noise, Slope: a.Sensitivity / a.Noise, Level: a.AnchorError() / a.Noise,
 		Fit: NewRidge(len(x)+1, 1),
 	}
 }
@@ -94,7 +94,7 @@ func (e *Estimator) Observe(x []float64, y float64, round int64) {
 // Radius returns R·β for the given round, in the reading's unit, and the part
 // of it that is owed to drift.
 func (e *Estimator) Radius(round int64, a Assumptions) (radius, drift float64) {
-	slope, level := a.Sensitivity/e.Slope, a.anchorError()/e.Level
+	slope, level := a.Sensitivity/e.Slope, a.AnchorError()/e.Level
 	radius = math.Sqrt(a.Noise*a.Noise*(2*a.Confidence+e.Fit.LogDet) + slope*slope + level*level)
 	if a.Drift > 0 {
 		// Each old reading is off by at most drift·L·age·‖x‖, and θ itself has moved since the anchor.
@@ -117,7 +117,7 @@ func (e *Estimator) Predict(x []float64) (expected, spread float64) {
 // the sensitivity alone. Before many readings it is tighter than the ellipsoid.
 func (e *Estimator) AnchorWidth(x []float64, round int64, a Assumptions) float64 {
 	moved := a.Drift * math.Abs(float64(round-e.Born)) * math.Sqrt(dot(e.Origin, e.Origin))
-	return a.anchorError() + a.Sensitivity*(Distance(x, e.Origin)+moved)
+	return a.AnchorError() + a.Sensitivity*(Distance(x, e.Origin)+moved)
 }
 
 // Coefficient returns the estimate of a[j] and its spread.

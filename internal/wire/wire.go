@@ -2,6 +2,7 @@
 package wire
 
 import (
+	"math"
 	"strings"
 	"time"
 )
@@ -47,6 +48,21 @@ type Limit struct {
 	Binding  bool     `json:"binding"`
 }
 
+// Room returns the distance from the certified bound to the nearer side of the limit.
+func (l *Limit) Room() (room float64, known bool) {
+	if l.Upper == nil || l.Lower == nil {
+		return 0, false
+	}
+	room = math.Inf(1)
+	if l.Max != nil {
+		room = *l.Max - *l.Upper
+	}
+	if l.Min != nil {
+		room = min(room, *l.Lower-*l.Min)
+	}
+	return room, true
+}
+
 // ForSite returns the allocation with one site's share only.
 func (a Allocation) ForSite(site string) Allocation {
 	only := func(all map[string]float64) map[string]float64 {
@@ -77,6 +93,12 @@ const (
 	HoursMissed       AlertKind = "hours-missed"
 	SnapshotRebuilt   AlertKind = "snapshot-rebuilt"
 )
+
+// AlertKinds lists them all.
+var AlertKinds = []AlertKind{
+	OverLimit, BaselineOverLimit, PlantChanged, NoiseTooLow, MeterStuck, MeterSilent, MeterImplausible,
+	NoPrice, GaveUp, ConfigChanged, HoursMissed, SnapshotRebuilt,
+}
 
 // Alert tells the operator of something that needs a look.
 type Alert struct {

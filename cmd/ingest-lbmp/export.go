@@ -1,0 +1,65 @@
+package main
+
+import (
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"headroom/internal/cli"
+	"headroom/internal/market"
+)
+
+func exportCommand() *cobra.Command {
+	var database cli.Database
+	var from, to cli.Hour
+	var marketName string
+	var zoneNames []string
+	var asOf time.Time
+	cmd := &cobra.Command{
+		Use:     "export --from T --to T",
+		Short:   "Write prices as a wide CSV",
+		Example: "  ingest-lbmp export --from 2024-07-16 --to 2024-07-17 --zones GENESE,'MHK VL',J",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			span := market.Span{From: from.Hour, To: to.Hour}
+			if span.To < span.From {
+				return cli.Usagef("--to is before --from")
+			}
+			m, err := market.ParseMarket(marketName)
+			zones := market.AllZones()
+			if len(zoneNames) > 0 {
+				zones = make([]market.Zone, len(zoneNames))
+			}
+			for i := 0; i < len(zoneNames) && err == nil; i++ {
+				zones[i], err = market.ParseZone(zoneNames[i])
+			}
+			if err != nil {
+				return cli.Usage(err)
+			}
+			db, err := cli.OpenStore(cmd.Context(), database.URL())
+			if err != nil {
+				return err
+			}
+			defer db.Close()
+			var series market.Series
+			if asOf.IsZero() {
+				series, err = db.Prices(cmd.Context(), m, span)
+			} else {
+				series, err = db.PricesAsOf(cmd.Context(), m, span, asOf)
+			}
+			if err != nil {
+				return err
+			}
+			return series.WriteWide(os.Stdout, span, zones)
+		},
+	}
+	database.Add(cmd)
+	cmd.Flags().Var(&from, "from", "first hour; a date means its midnight in New York")
+	cmd.Flags().Var(&to, "to", "the hour after the last")
+	cmd.Flags().StringVar(&marketName, "market", "dam", "dam or rt")
+	cmd.Flags().StringSliceVar(&zoneNames, "zones", nil, "columns, in order (default all)")
+	cmd.Flags().TimeVar(&asOf, "as-of", time.Time{}, []string{time.RFC3339Nano}, "leave out what was learnt after this RFC 3339 time")
+	cli.Require(cmd, "from", "to")
+	return cmd
+}

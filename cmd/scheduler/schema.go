@@ -1,0 +1,66 @@
+package main
+
+import (
+	"reflect"
+	"time"
+
+	"github.com/google/jsonschema-go/jsonschema"
+	"github.com/spf13/cobra"
+
+	"headroom/internal/cli"
+	"headroom/internal/fleet"
+	"headroom/internal/plant"
+	"headroom/internal/wire"
+)
+
+func schemaCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:       "schema fleet|plant|allocation|telemetry|alert|plan",
+		Short:     "Print the JSON Schema of a file or a message",
+		Example:   "  scheduler schema fleet > fleet.schema.json",
+		ValidArgs: []string{"fleet", "config", "plant", "allocation", "telemetry", "alert", "plan"},
+		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		RunE: func(_ *cobra.Command, args []string) error {
+			schema, err := schemaOf(args[0])
+			if err != nil {
+				return err
+			}
+			return cli.Show(true, schema, nil)
+		},
+	}
+}
+
+func schemaOf(name string) (*jsonschema.Schema, error) {
+	files := map[string]reflect.Type{"fleet": reflect.TypeFor[fleet.Config](), "config": reflect.TypeFor[fleet.Config](), "plant": reflect.TypeFor[plant.File]()}
+	messages := map[string]reflect.Type{
+		"allocation": reflect.TypeFor[wire.Allocation](), "telemetry": reflect.TypeFor[wire.Telemetry](),
+		"alert": reflect.TypeFor[wire.Alert](), "plan": reflect.TypeFor[wire.Plan](),
+	}
+	t, isFile := files[name]
+	if !isFile {
+		t = messages[name]
+	}
+	schema, err := jsonschema.ForType(t, &jsonschema.ForOptions{TypeSchemas: map[reflect.Type]*jsonschema.Schema{
+		reflect.TypeFor[fleet.Duration](): {Type: "string"},
+		reflect.TypeFor[time.Time]():      {Type: "string", Format: "date-time"},
+	}})
+	if err != nil {
+		return nil, err
+	}
+	if schema.Schema, schema.Title = "https://json-schema.org/draft/2020-12/schema", "Headroom "+name; !isFile {
+		allowMore(schema)
+	}
+	return schema, nil
+}
+
+// allowMore opens a message's objects, since later releases may add fields.
+func allowMore(s *jsonschema.Schema) {
+	if s == nil {
+		return
+	}
+	for _, property := range s.Properties {
+		s.AdditionalProperties = nil
+		allowMore(property)
+	}
+	allowMore(s.Items)
+}

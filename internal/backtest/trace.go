@@ -1,0 +1,25 @@
+package backtest
+
+import (
+	"encoding/csv"
+	"io"
+	"strconv"
+)
+
+// WriteTrace writes each policy's recorded allocations as CSV, at full precision.
+func (r *Result) WriteTrace(w io.Writer) error {
+	out := csv.NewWriter(w)
+	row := append([]string{"hour", "policy"}, r.scenario.Config.SiteNames()...)
+	err := out.Write(row)
+	for _, s := range r.Policies {
+		for t := 0; t < len(s.Steps) && err == nil; t++ {
+			row[0], row[1] = s.Steps[t].Hour.String(), s.Policy
+			for j, mw := range s.Steps[t].MW {
+				row[2+j] = strconv.FormatFloat(mw, 'f', -1, 64)
+			}
+			err = out.Write(row)
+		}
+	}
+	out.Flush()
+	return out.Error()
+}

@@ -1,0 +1,90 @@
+package bus
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"headroom/internal/wire"
+)
+
+const catchUpEvery = 2 * time.Second
+
+// Stored is a message in the allocation stream.
+type Stored struct {
+	Body []byte
+	At   time.Time
+}
+
+// Last returns the last message on a subject, or nil, from the stream's leader.
+func (c *Conn) Last(ctx context.Context, subject string) (*Stored, error) {
+	legacy, err := c.nc.JetStream()
+	if err != nil {
+		return nil, err
+	}
+	// The jetstream package would ask any replica, which may lag.
+	msg, err := legacy.GetLastMsg(AllocationStream, subject, nats.Context(ctx))
+	if errors.Is(err, nats.ErrMsgNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read the last message on %s: %w", subject, err)
+	}
+	return &Stored{Body: msg.Data, At: msg.Time}, nil
+}
+
+// Recent returns the allocations that JetStream still holds for a subject, oldest first.
+func (c *Conn) Recent(ctx context.Context, subject string) ([]wire.Allocation, error) {
+	stream, err := c.js.Stream(ctx, AllocationStream)
+	var recent []wire.Allocation
+	for seq := uint64(1); err == nil; {
+		var msg *jetstream.RawStreamMsg
+		if msg, err = stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(subject)); err == nil {
+			var a wire.Allocation
+			if seq = msg.Sequence + 1; json.Unmarshal(msg.Data, &a) == nil {
+				recent = append(recent, a)
+			}
+		}
+	}
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return recent, nil
+	}
+	return nil, fmt.Errorf("read the messages on %s: %w", subject, err)
+}
+
+// Follow delivers the allocations on a subject until ctx ends, with repeats. It
+// also asks JetStream for the last one now and then, in case that was missed.
+// It needs only the rights that deploy/nats/nats.conf gives a site.
+func (c *Conn) Follow(ctx context.Context, subject string) (<-chan wire.Allocation, error) {
+	out := make(chan wire.Allocation, 64)
+	deliver := func(msg *nats.Msg) {
+		var a wire.Allocation
+		if json.Unmarshal(msg.Data, &a) == nil && a.Schema == wire.Schema {
+			select {
+			case out <- a:
+			case <-ctx.Done():
+			}
+		}
+	}
+	sub, err := c.nc.Subscribe(subject, deliver)
+	if err != nil {
+		return nil, fmt.Errorf("subscribe to %s: %w", subject, err)
+	}
+	go func() {
+		defer func() { _ = sub.Unsubscribe() }() // it fails only if the connection is closed already
+		for ctx.Err() == nil {
+			attempt, cancel := context.WithTimeout(ctx, catchUpEvery)
+			if msg, err := c.nc.RequestWithContext(attempt, "$JS.API.DIRECT.GET."+AllocationStream+"."+subject, nil); err == nil {
+				deliver(msg)
+			}
+			<-attempt.Done()
+			cancel()
+		}
+	}()
+	return out, nil
+}

@@ -1,0 +1,242 @@
+// Package daemon runs fleets: it shares them among replicas, decides each hour,
+// stores the decision, publishes it, and takes telemetry back.
+//
+//	           ┌────────── any replica ──────────┐
+//	NATS ────► │ intake: check, commit, then ack │ ────► telemetry
+//	           └─────────────────────────────────┘           │
+//	           ┌────────── a fleet's leader ─────┐           │
+//	cron ────► │ read new telemetry ◄────────────┼───────────┘
+//	           │ engine.Apply(event)             │
+//	           │ commit, under the fencing token ┼────► journal, decisions
+//	NATS ◄──── │ publish the stored bytes        │
+//	           └─────────────────────────────────┘
+//
+// Postgres decides who leads. A replica's heartbeat keeps all its leases alive;
+// taking a lease raises the fleet's token, and every transaction of a leader
+// checks that token. So a frozen leader that wakes can store nothing, and since
+// only stored bytes are published, it can publish nothing that conflicts. A
+// leader also counts its lease from before it asked, and stops early.
+//
+// Memory is only a cache. After any failure to store, the leader throws its
+// engine away and rebuilds it from the database, exactly as after a crash.
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/robfig/cron/v3"
+
+	"headroom/internal/bus"
+	"headroom/internal/fleet"
+	"headroom/internal/market"
+	"headroom/internal/store"
+)
+
+// maxSkew is how far the host's clock may differ from the database's before the daemon stops leading.
+const maxSkew = time.Minute
+
+// Options is what a daemon runs on.
+type Options struct {
+	Fleets   []*fleet.Config
+	Store    *store.Store
+	Bus      *bus.Conn
+	Log      *slog.Logger
+	Registry prometheus.Registerer
+	// LeaseTTL is how long a dead leader keeps its fleets. The default is 15 s, or 2 s if a rehearsal is among them.
+	LeaseTTL time.Duration
+	// DayAhead is the market that day-ahead prices are read from. The default is [market.DayAhead].
+	DayAhead market.Market
+	// Wall replaces the host's clock, and with it the comparison with the database's.
+	Wall func() time.Time
+	// Meter, if set, reads the limits and sites that name a query.
+	Meter Meter
+	// OnSent, if set, is called once an hour's allocation is on NATS and recorded as such.
+	OnSent func(fleet string, hour market.Hour)
+}
+
+// Daemon is one replica.
+type Daemon struct {
+	Options
+	id      string
+	metrics *metrics
+	cron    *cron.Cron
+	// work lets only a few leaders use the database at once, so that the heartbeat always finds a connection.
+	work       chan struct{}
+	checksSkew bool
+	// leaseEnd is when this replica must assume that its leases are gone. lastBeat is when it last tried to keep them.
+	leaseEnd, lastBeat atomic.Pointer[time.Time]
+
+	mu       sync.Mutex
+	configs  map[string]*fleet.Config
+	leaders  map[string]*leader
+	problems map[string]error
+}
+
+// New returns a daemon that is not yet running.
+func New(o Options) *Daemon {
+	host, _ := os.Hostname() // only a label
+	d := &Daemon{
+		Options: o, id: host + "-" + strings.ToLower(rand.Text()[:6]), metrics: newMetrics(o.Registry),
+		cron: cron.New(cron.WithLocation(time.UTC)), work: make(chan struct{}, 4),
+		configs: map[string]*fleet.Config{}, leaders: map[string]*leader{},
+		problems: map[string]error{"postgres": errStarting, "nats": errStarting},
+	}
+	if d.checksSkew = d.Wall == nil; d.checksSkew {
+		d.Wall = time.Now
+	}
+	if d.DayAhead == "" {
+		d.DayAhead = market.DayAhead
+	}
+	ttl := 15 * time.Second
+	for _, cfg := range o.Fleets {
+		if d.configs[cfg.Fleet] = cfg; cfg.Clock != nil {
+			ttl = 2 * time.Second
+		}
+	}
+	if d.LeaseTTL == 0 {
+		d.LeaseTTL = ttl
+	}
+	d.leaseEnd.Store(&time.Time{})
+	d.lastBeat.Store(new(time.Now()))
+	return d
+}
+
+var errStarting = errors.New("starting")
+
+// Run works until ctx ends. It retries every failure for ever, but for a
+// database from a newer release and a fleet that mixes rehearsal with reality.
+func (d *Daemon) Run(ctx context.Context) error {
+	var deployment string
+	err := d.retry(ctx, "postgres", func() (err error) {
+		d.lastBeat.Store(new(time.Now()))
+		attempt, cancel := context.WithTimeout(ctx, time.Minute)
+		defer cancel()
+		if err = d.Store.Migrate(attempt); err == nil {
+			err = d.register(attempt, d.Fleets)
+		}
+		if err == nil {
+			deployment, err = d.Store.Deployment(attempt)
+		}
+		return err
+	})
+	if err != nil {
+		if ctx.Err() != nil {
+			return nil
+		}
+		return err
+	}
+	d.Log.Info("running", "replica", d.id, "fleets", len(d.Fleets))
+	var group sync.WaitGroup
+	group.Go(func() { newIntake(d).run(ctx, "headroom-"+deployment) })
+	d.cron.Start()
+	d.keepLeases(ctx)
+	<-d.cron.Stop().Done()
+	group.Wait()
+	return nil
+}
+
+func (d *Daemon) register(ctx context.Context, fleets []*fleet.Config) error {
+	for _, cfg := range fleets {
+		body, err := json.Marshal(cfg)
+		if err != nil {
+			return err
+		}
+		if err := d.Store.Register(ctx, cfg.Fleet, body, cfg.Clock != nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Reload replaces the fleets with what load returns. If anything fails, the old ones keep running.
+func (d *Daemon) Reload(ctx context.Context, load func() ([]*fleet.Config, error)) {
+	fleets, err := load()
+	if err == nil {
+		err = d.register(ctx, fleets)
+	}
+	if err != nil {
+		d.metrics.reloadOK.Set(0)
+		d.Log.Error("the config was not reloaded; the old one keeps running", "error", err)
+		return
+	}
+	d.metrics.reloadOK.Set(1)
+	d.Log.Info("config reloaded", "fleets", len(fleets))
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	clear(d.configs)
+	for _, cfg := range fleets {
+		d.configs[cfg.Fleet] = cfg
+	}
+	for _, l := range d.leaders {
+		l.wake()
+	}
+}
+
+func (d *Daemon) config(name string) *fleet.Config {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.configs[name]
+}
+
+// Ready returns nil if the daemon can store and publish, and otherwise says what it cannot do.
+// The causes, which may name hosts, are in the log only.
+func (d *Daemon) Ready() error {
+	if d.Bus.Err() != nil {
+		return errors.New("not ready: nats")
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.problems) > 0 {
+		return fmt.Errorf("not ready: %s", strings.Join(slices.Sorted(maps.Keys(d.problems)), ", "))
+	}
+	return nil
+}
+
+// Alive reports whether the main loop is turning, whatever the state of Postgres and NATS.
+func (d *Daemon) Alive() bool { return time.Since(*d.lastBeat.Load()) < d.LeaseTTL+2*time.Minute }
+
+// report records whether a part works, and logs when that changes.
+func (d *Daemon) report(part string, err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch was := d.problems[part]; {
+	case err == nil:
+		if delete(d.problems, part); was != nil && !errors.Is(was, errStarting) {
+			d.Log.Info("working again", "part", part)
+		}
+	case errors.Is(err, context.Canceled):
+	default:
+		d.metrics.failures.Inc()
+		if d.problems[part] = err; was == nil || was.Error() != err.Error() {
+			d.Log.Error("failing; will retry", "part", part, "error", err)
+		}
+	}
+}
+
+// retry runs try until it succeeds, ctx ends, or it fails in a way that no retry can mend.
+func (d *Daemon) retry(ctx context.Context, part string, try func() error) error {
+	pace := &backoff.ExponentialBackOff{InitialInterval: 25 * time.Millisecond, RandomizationFactor: 0.5, Multiplier: 1.5, MaxInterval: min(d.LeaseTTL/4, 2*time.Second)}
+	_, err := backoff.Retry(ctx, func() (struct{}, error) {
+		err := try()
+		if errors.Is(err, store.ErrNewerSchema) || errors.Is(err, store.ErrMixedHistory) || errors.Is(err, store.ErrFenced) {
+			return struct{}{}, backoff.Permanent(err)
+		}
+		d.report(part, err)
+		return struct{}{}, err
+	}, backoff.WithBackOff(pace), backoff.WithMaxElapsedTime(0))
+	return err
+}

@@ -1,0 +1,88 @@
+package daemon
+
+import (
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"headroom/internal/wire"
+)
+
+type metrics struct {
+	leader, lastPublished, mode, mw, room, lastTelemetry *prometheus.GaugeVec
+	decisions, missed, alerts, setAside, meterFailures   *prometheus.CounterVec
+	telemetry, repeats, failures                         prometheus.Counter
+	reloadOK                                             prometheus.Gauge
+	decideSeconds, publishSeconds                        prometheus.Histogram
+}
+
+func newMetrics(registry prometheus.Registerer) *metrics {
+	with := promauto.With(registry)
+	gauge := func(name, help string, labels ...string) *prometheus.GaugeVec {
+		return with.NewGaugeVec(prometheus.GaugeOpts{Name: "headroom_" + name, Help: help}, labels)
+	}
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return with.NewCounterVec(prometheus.CounterOpts{Name: "headroom_" + name, Help: help}, labels)
+	}
+	seconds := func(name, help string) prometheus.Histogram {
+		return with.NewHistogram(prometheus.HistogramOpts{Name: "headroom_" + name, Help: help, Buckets: prometheus.ExponentialBuckets(0.001, 2, 19)})
+	}
+	m := &metrics{
+		leader:         gauge("leader", "1 while this replica leads the fleet.", "fleet"),
+		lastPublished:  gauge("last_published_timestamp_seconds", "When this replica last published an allocation.", "fleet"),
+		mode:           gauge("mode", "1 for the mode of the last allocation published.", "fleet", "mode"),
+		mw:             gauge("allocation_megawatts", "A site's share of the last allocation published.", "fleet", "site"),
+		room:           gauge("limit_room", "Distance from the certified bound to the limit, in the limit's unit.", "fleet", "limit"),
+		lastTelemetry:  gauge("last_telemetry_timestamp_seconds", "When this replica last stored usable telemetry.", "fleet"),
+		decisions:      counter("decisions_total", "Allocations published in time.", "fleet", "mode"),
+		missed:         counter("missed_hours_total", "Hours for which nothing was published in time.", "fleet"),
+		alerts:         counter("alerts_total", "Alerts published.", "fleet", "kind"),
+		setAside:       counter("telemetry_set_aside_total", "Telemetry messages that could not be used.", "reason"),
+		meterFailures:  counter("meter_failures_total", "Hours for which a Prometheus meter could not be read at first.", "fleet"),
+		telemetry:      counter("telemetry_stored_total", "Usable telemetry messages stored.").WithLabelValues(),
+		repeats:        counter("telemetry_repeated_total", "Telemetry messages whose id was already stored.").WithLabelValues(),
+		failures:       counter("failures_total", "Failed attempts to reach Postgres or NATS.").WithLabelValues(),
+		reloadOK:       gauge("config_reload_ok", "0 if the last reload failed and the old config still runs.").WithLabelValues(),
+		decideSeconds:  seconds("decide_seconds", "Time to read prices, decide and store one hour."),
+		publishSeconds: seconds("publish_delay_seconds", "Wall time from an hour's falling due to its being on NATS."),
+	}
+	m.reloadOK.Set(1)
+	return m
+}
+
+// lead starts a fleet's series at zero, so that a rule on their increase sees the first event.
+func (m *metrics) lead(fleet string) {
+	m.leader.WithLabelValues(fleet).Set(1)
+	m.missed.WithLabelValues(fleet)
+	for _, kind := range wire.AlertKinds {
+		m.alerts.WithLabelValues(fleet, string(kind))
+	}
+}
+
+// forget drops the gauges that only a fleet's leader can vouch for.
+func (m *metrics) forget(fleet string) {
+	m.leader.WithLabelValues(fleet).Set(0)
+	for _, gauge := range []*prometheus.GaugeVec{m.mode, m.mw, m.room} {
+		gauge.DeletePartialMatch(prometheus.Labels{"fleet": fleet})
+	}
+}
+
+func (m *metrics) sent(a *wire.Allocation, wall time.Time) {
+	m.decisions.WithLabelValues(a.Fleet, string(a.Mode)).Inc()
+	m.lastPublished.WithLabelValues(a.Fleet).Set(float64(wall.Unix()))
+	for _, mode := range []wire.Mode{wire.Explore, wire.Optimize, wire.Baseline, wire.Hold} {
+		m.mode.WithLabelValues(a.Fleet, string(mode)).Set(0)
+	}
+	m.mode.WithLabelValues(a.Fleet, string(a.Mode)).Set(1)
+	for site, mw := range a.MW {
+		m.mw.WithLabelValues(a.Fleet, site).Set(mw)
+	}
+	for _, l := range a.Limits {
+		if room, known := l.Room(); known {
+			m.room.WithLabelValues(a.Fleet, l.Name).Set(room)
+		} else {
+			m.room.DeleteLabelValues(a.Fleet, l.Name)
+		}
+	}
+}

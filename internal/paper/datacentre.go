@@ -1,0 +1,153 @@
+package paper
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"headroom/examples"
+	"headroom/internal/backtest"
+	"headroom/internal/fleet"
+	"headroom/internal/market"
+	"headroom/internal/plant"
+	"headroom/internal/report"
+	"headroom/internal/safeoco"
+)
+
+const dataCentreHours = 10_000
+
+func (o *Outcome) dataCentres(ctx context.Context, opts Options) error {
+	cfg, err := fleet.Parse("fleet.yaml", examples.Fleet)
+	if err != nil {
+		return err
+	}
+	s := &backtest.Scenario{Config: cfg, DayAhead: backtest.Prices{Final: opts.Prices}}
+	if s.Plant, err = plant.Parse("plant.yaml", examples.Plant, cfg); err != nil {
+		return err
+	}
+	setting := "given prices"
+	if opts.Prices == nil {
+		const start = 412_000 // an hour at the end of 2016
+		setting, s.DayAhead.Final = "synthetic prices", market.Synthesize(market.Span{From: start, To: start + dataCentreHours}, opts.Seed)
+	}
+	s.Span = s.Covered()
+	if s.Span.To = min(s.Span.To, s.Span.From+dataCentreHours); opts.MaxRounds > 0 {
+		s.Span.To = min(s.Span.To, s.Span.From+market.Hour(opts.MaxRounds))
+	}
+	cfg.HorizonHours = int(s.Span.To - s.Span.From)
+	names := []string{fleet.SOPGD, osoco, fleet.SOPGDPlus, backtest.Naive}
+	result, err := backtest.Run(ctx, s, backtest.Options{
+		Policies: append(names[:len(names):len(names)], backtest.BestFixed), Seed: opts.Seed, Record: true,
+		Extra: map[string]func(uint64) backtest.Policy{osoco: func(seed uint64) backtest.Policy { return newFleetOSOCO(s, seed) }},
+	})
+	if err != nil {
+		return err
+	}
+	section := report.Section{
+		Title: "Five data centres, on " + setting,
+		Notes: append(result.GapWarnings(), "The paper gives no limits for them; these are the example's, and the plant is simulated."),
+		Charts: []report.Chart{
+			{Title: "Cumulative regret", YLabel: "$ against the best fixed allocation"}, {Title: "Money spent", YLabel: "$ an hour, running mean"},
+			{Title: "Jobs unserved", YLabel: "an hour, running mean"}, {Title: "Violations", YLabel: "hours, cumulative"},
+		},
+	}
+	best := result.Score(backtest.BestFixed)
+	var results []Result
+	for _, name := range names {
+		score := result.Score(name)
+		r := newResult("datacenter", setting, name, result.Hours, score.Loss-best.Loss)
+		r.Violations, r.Capture = score.Violations, &score.Capture
+		results = append(results, r)
+		section.Notes = append(section.Notes, fmt.Sprintf("%s captures %s of the clairvoyant's saving.", name, report.Percent(score.Capture)))
+		for i, series := range append([]report.Series{backtest.Cumulative(name, score.Steps, best.Steps)}, runningFigures(cfg, score)...) {
+			section.Charts[i].Zone, section.Charts[i].Series = market.NewYork, append(section.Charts[i].Series, series)
+		}
+	}
+	o.add(section, results)
+	return nil
+}
+
+// runningFigures returns the mean money spent, the mean jobs unserved and the violations, hour by hour.
+func runningFigures(cfg *fleet.Config, score *backtest.Score) []report.Series {
+	series := []report.Series{{Name: score.Policy}, {Name: score.Policy}, {Name: score.Policy}}
+	var money, unserved, violations float64
+	for t, step := range score.Steps {
+		if step.Price != nil {
+			money += cfg.EnergyCost(step.MW, step.Price)
+		}
+		unserved += cfg.Objective.JobsPerHour
+		for j, mw := range step.MW {
+			unserved -= cfg.Sites[j].Jobs(mw)
+		}
+		if plant.Excess(cfg, step.Truth) > 0 {
+			violations++
+		}
+		at := float64(step.Hour.Time().Unix())
+		series[0].Add(at, money/float64(t+1))
+		series[1].Add(at, unserved/float64(t+1))
+		series[2].Add(at, violations)
+	}
+	return series
+}
+
+// fleetOSOCO runs OSOCO on a fleet. Each side of a limit is divided by its
+// sensitivity, so that one R and one L serve all. As its authors assume, and
+// unlike the engine's policies, it is told each limit's true value at the baseline.
+type fleetOSOCO struct {
+	cfg      *fleet.Config
+	prices   market.Series
+	learner  *safeoco.OSOCO
+	price    []float64
+	readings []float64
+}
+
+func newFleetOSOCO(s *backtest.Scenario, seed uint64) *fleetOSOCO {
+	cfg := s.Config
+	p := &fleetOSOCO{cfg: cfg, prices: s.DayAhead.Final, price: make([]float64, len(cfg.Sites))}
+	setting := safeoco.Setting{Baseline: cfg.Baseline(), Sensitivity: 1, Risk: cfg.Risk, Ridge: osocoRidge}
+	setting.Lo, setting.Hi = cfg.Box()
+	truth := make([]float64, len(cfg.Limits))
+	s.Plant.Truth(truth, setting.Baseline, 0)
+	setting.AtBaseline = p.scale(nil, truth)
+	for _, l := range cfg.Limits {
+		for _, side := range l.Sides() {
+			setting.Bounds, setting.Noise = append(setting.Bounds, side.Sign*side.Bound/l.Sensitivity), max(setting.Noise, l.Noise/l.Sensitivity)
+		}
+	}
+	for j, site := range cfg.Sites {
+		slope, _ := cfg.Marginal(j, site.MinMW, 0)
+		setting.Gradient = math.Hypot(setting.Gradient, slope)
+	}
+	p.learner = safeoco.NewOSOCO(setting, rand.New(rand.NewPCG(seed, 2)))
+	return p
+}
+
+func (p *fleetOSOCO) scale(dst, values []float64) []float64 {
+	for i, l := range p.cfg.Limits {
+		for _, side := range l.Sides() {
+			dst = append(dst, side.Sign*values[i]/l.Sensitivity)
+		}
+	}
+	return dst
+}
+
+func (p *fleetOSOCO) Decide(market.Hour) backtest.Choice { return backtest.Choice{MW: p.learner.Act()} }
+
+func (p *fleetOSOCO) Observe(h market.Hour, readings []float64) {
+	if p.prices.Fill(p.price, h, p.cfg.Zones()) {
+		p.readings = p.scale(p.readings[:0], readings)
+		p.learner.Learn(p.readings, p)
+	}
+}
+
+// Value, Derive and Band make the hour just ended a [safeoco.Loss].
+func (p *fleetOSOCO) Value(x []float64) float64 { return p.cfg.Loss(x, p.price, nil) }
+
+func (p *fleetOSOCO) Derive(x, grad []float64, _ *safeoco.Hessian) {
+	for j, mw := range x {
+		grad[j], _ = p.cfg.Marginal(j, mw, p.price[j])
+	}
+}
+
+func (*fleetOSOCO) Band() int { return 0 }

@@ -1,0 +1,241 @@
+package paper
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+	"gonum.org/v1/gonum/floats"
+
+	"headroom/internal/safeoco"
+)
+
+const (
+	sopgd = "so-pgd"
+	osoco = "osoco"
+	// osocoRidge is OSOCO's ν. The published max(1, D²) is no safer, and starts later.
+	osocoRidge = 1
+	marks      = 120
+	pathPoints = 600
+)
+
+var policies = []string{sopgd, osoco}
+
+// polygon is a true safe set, A·x ≤ b, inside the known box [−reach, reach]².
+type polygon struct {
+	a     [][]float64
+	b     []float64
+	reach float64
+	// baseline draws the safe point.
+	baseline func(*rand.Rand) []float64
+}
+
+var (
+	box = polygon{
+		a: [][]float64{{1, 0}, {-1, 0}, {0, 1}, {0, -1}}, b: []float64{3, 3, 3, 3}, reach: 4,
+		baseline: func(rng *rand.Rand) []float64 { return []float64{4*rng.Float64() - 2, 4*rng.Float64() - 2} },
+	}
+	triangle = polygon{
+		a: [][]float64{{1, 1}, {-1, 0}, {0, -1}}, b: []float64{1, 0, 0}, reach: 1.5,
+		baseline: func(*rand.Rand) []float64 { return []float64{0.25, 0.25} },
+	}
+)
+
+func (p *polygon) constraints(shrink float64) (faces []safeoco.Constraint) {
+	for i, a := range p.a {
+		faces = append(faces, safeoco.Constraint{Index: safeoco.Indices(2), A: a, B: p.b[i] - shrink})
+	}
+	return faces
+}
+
+// costs returns a function that writes round t's cost vector, for t from 1.
+type costs func(rounds int, rng *rand.Rand) func(t int, dst []float64)
+
+// trial is one setting in the plane, run several times by each policy.
+type trial struct {
+	experiment, setting string
+	set                 *polygon
+	rounds, runs        int
+	// The loss is ½‖x − cost‖² if quadratic, and otherwise cost·x.
+	quadratic bool
+	costs     costs
+	gradient  float64
+	done      map[string][]*run
+}
+
+func scaled(lo, hi float64, direction func(*rand.Rand) []float64) costs {
+	return func(_ int, rng *rand.Rand) func(int, []float64) {
+		along := direction(rng)
+		return func(_ int, dst []float64) { floats.ScaleTo(dst, lo+(hi-lo)*rng.Float64(), along) }
+	}
+}
+
+func diagonal(*rand.Rand) []float64 { return []float64{1, 1} }
+
+func centre(rng *rand.Rand) []float64 {
+	sin, cos := math.Sincos(2 * math.Pi * rng.Float64())
+	return []float64{2.5 * cos, 2.5 * sin}
+}
+
+func f3(rounds int, rng *rand.Rand) func(int, []float64) {
+	order := rng.Perm(rounds)
+	return func(t int, dst []float64) {
+		sign, spread := float64(2*(order[t-1]%2)-1), math.Pow(float64(t), 0.1)
+		for j := range dst {
+			dst[j] = spread*(2*rng.Float64()-1) - rng.Float64() + sign
+		}
+	}
+}
+
+func trialsOf(name string, maxRounds int) (trials []*trial) {
+	add := func(t trial) {
+		if t.experiment = name; maxRounds > 0 {
+			t.rounds = min(t.rounds, maxRounds)
+		}
+		if t.gradient == 0 {
+			t.gradient = math.Sqrt2 * (math.Pow(float64(t.rounds), 0.1) + 2)
+		}
+		trials = append(trials, &t)
+	}
+	switch name {
+	case "f1", "f2":
+		for _, lo := range []float64{0.5, 1, 1.5} {
+			hi := lo + 0.5
+			t := trial{setting: fmt.Sprintf("c in [%g, %g]", lo, hi), set: &box, rounds: 1e6, runs: 6, costs: scaled(lo, hi, diagonal), gradient: math.Sqrt2 * hi}
+			if name == "f2" {
+				t.quadratic, t.costs, t.gradient = true, scaled(lo, hi, centre), math.Sqrt2*box.reach+2.5*hi
+			}
+			add(t)
+		}
+	case "f3":
+		add(trial{setting: "box", set: &box, rounds: 1e5, runs: 4, costs: f3})
+	case "triangle":
+		add(trial{setting: "triangle", set: &triangle, rounds: 1e4, runs: 4, costs: f3})
+	case "growth":
+		for rounds := 1000; rounds <= 1e6 && (maxRounds == 0 || rounds <= max(1000, maxRounds)); rounds *= 10 {
+			add(trial{setting: "f1, c in [0.5, 1]", set: &box, rounds: rounds, runs: 6, costs: scaled(0.5, 1, diagonal), gradient: math.Sqrt2})
+		}
+	}
+	return trials
+}
+
+// run is one policy's pass through one trial.
+type run struct {
+	learner           safeoco.Learner
+	baseline, optimum []float64
+	// regret[k] is the regret after at[k] rounds.
+	at, regret     []float64
+	violations     int
+	explored, path [2][]float64
+}
+
+func runTrials(ctx context.Context, trials []*trial, opts Options) error {
+	total := 0
+	for _, t := range trials {
+		total += t.runs * len(policies)
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for _, t := range trials {
+		t.done = map[string][]*run{}
+		for _, policy := range policies {
+			for k := range uint64(t.runs) {
+				r := new(run)
+				t.done[policy] = append(t.done[policy], r)
+				group.Go(func() error {
+					defer opts.Progress(1, total)
+					return t.play(ctx, r, policy, opts.Seed+k)
+				})
+			}
+		}
+	}
+	return group.Wait()
+}
+
+func (t *trial) loss(cost []float64) safeoco.Loss {
+	if t.quadratic {
+		return &safeoco.Nearest{Point: cost}
+	}
+	return &safeoco.Linear{Cost: cost}
+}
+
+// prepare gives a run its baseline, its learner and the best fixed point, which is the best for the mean cost.
+func (t *trial) prepare(r *run, policy string, seed uint64) (s safeoco.Setting, err error) {
+	r.baseline = t.set.baseline(rand.New(rand.NewPCG(seed, 1)))
+	s = safeoco.Setting{
+		Lo: []float64{-t.set.reach, -t.set.reach}, Hi: []float64{t.set.reach, t.set.reach}, Baseline: r.baseline, Bounds: t.set.b,
+		Noise: math.Sqrt(1e-3), Gradient: t.gradient, Risk: 1e-3, Ridge: 0.5,
+	}
+	for _, a := range t.set.a {
+		s.AtBaseline, s.Sensitivity = append(s.AtBaseline, floats.Dot(a, r.baseline)), max(s.Sensitivity, floats.Norm(a, 2))
+	}
+	if own := rand.New(rand.NewPCG(seed, 2)); policy == osoco {
+		s.Ridge = osocoRidge
+		r.learner = safeoco.NewOSOCO(s, own)
+	} else {
+		r.learner = safeoco.NewSOPGD(s, t.rounds, own)
+	}
+	cost, mean, next := make([]float64, 2), make([]float64, 2), t.costs(t.rounds, rand.New(rand.NewPCG(seed, 3)))
+	for round := 1; round <= t.rounds; round++ {
+		next(round, cost)
+		floats.AddScaled(mean, 1/float64(t.rounds), cost)
+	}
+	r.optimum = make([]float64, 2)
+	return s, new(safeoco.Solver).Solve(r.optimum, &safeoco.Problem{Loss: t.loss(mean), Lo: s.Lo, Hi: s.Hi, Constraints: t.set.constraints(0)})
+}
+
+func (t *trial) play(ctx context.Context, r *run, policy string, seed uint64) error {
+	s, err := t.prepare(r, policy, seed)
+	if err != nil {
+		return err
+	}
+	next, noise := t.costs(t.rounds, rand.New(rand.NewPCG(seed, 3))), rand.New(rand.NewPCG(seed, 4))
+	cost, readings := make([]float64, 2), make([]float64, len(t.set.b))
+	loss, regret, exploring := t.loss(cost), 0.0, safeoco.ExplorationRounds(t.rounds)
+	// Marks and the path are spaced evenly on a log scale, where things happen.
+	nextMark, nextPoint := 10.0, 1.0
+	for round := 1; round <= t.rounds; round++ {
+		x, crossed := r.learner.Act(), 0
+		next(round, cost)
+		regret += loss.Value(x) - loss.Value(r.optimum)
+		for i, a := range t.set.a {
+			truth := a[0]*x[0] + a[1]*x[1]
+			if readings[i] = truth + s.Noise*noise.NormFloat64(); truth > t.set.b[i] {
+				crossed = 1
+			}
+		}
+		if r.violations += crossed; round <= min(exploring, pathPoints) {
+			r.explored = [2][]float64{append(r.explored[0], x[0]), append(r.explored[1], x[1])}
+		} else if float64(round-exploring) >= nextPoint {
+			r.path, nextPoint = [2][]float64{append(r.path[0], x[0]), append(r.path[1], x[1])}, nextPoint*math.Pow(float64(t.rounds), 1.0/pathPoints)
+		}
+		if float64(round) >= nextMark || round == t.rounds {
+			r.at, r.regret, nextMark = append(r.at, float64(round)), append(r.regret, regret), nextMark*math.Pow(float64(t.rounds), 1.0/marks)
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+		}
+		r.learner.Learn(readings, loss)
+	}
+	return nil
+}
+
+func newResult(experiment, setting, policy string, rounds int, regret float64) Result {
+	return Result{
+		Experiment: experiment, Setting: setting, Policy: policy, Rounds: rounds, Runs: 1,
+		Regret: regret, RegretOverT: regret / float64(rounds), RegretOverT23: regret / math.Pow(float64(rounds), 2.0/3),
+	}
+}
+
+func (t *trial) result(policy string) Result {
+	regret, violations := 0.0, 0
+	for _, r := range t.done[policy] {
+		regret, violations = regret+r.regret[len(r.regret)-1]/float64(t.runs), violations+r.violations
+	}
+	result := newResult(t.experiment, t.setting, policy, t.rounds, regret)
+	result.Runs, result.Violations = t.runs, violations
+	return result
+}
