@@ -116,7 +116,11 @@ func (a *Allocator) layOut(req *Request, hours int) *safeoco.Problem {
 			from := min(max(previous, a.lo[j]), a.hi[j])
 			p.Lo[j], p.Hi[j] = max(a.lo[j], from-*ramp), min(a.hi[j], from+*ramp)
 		}
-		a.x[j] = previous
+	}
+	if hours == 1 {
+		for j, price := range req.Prices[0] {
+			a.x[j] = a.cfg.Unconstrained(j, price) // most often the answer, or near it
+		}
 	}
 	p.Constraints = append(p.Constraints[:0], req.Limits...)
 	if len(a.index) < len(a.x) {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -82,7 +83,12 @@ func (e *Engine) decide(in *Decide) {
 	}
 	e.Holds = slices.DeleteFunc(e.Holds, func(o Override) bool { return o.Until != 0 && o.Until < in.Hour })
 	prices := e.Prices.expect(e.Config, in)
-	d := e.choose(in.Hour, prices, e.refresh(in.Hour))
+	reason := e.refresh(in.Hour)
+	if len(prices) == 0 || prices[0] == nil {
+		reason = fmt.Sprint("no price for this hour in one or more of ", slices.Compact(slices.Sorted(slices.Values(e.zones))))
+		e.remind(in.Hour, wire.NoPrice, "", reason)
+	}
+	d := e.choose(in.Hour, prices, reason)
 	e.issue(e.open(in.Hour), d)
 }
 
@@ -100,11 +106,8 @@ func (e *Engine) choose(h market.Hour, prices [][]float64, reason string) Decisi
 	switch hold := e.holdAt(h); {
 	case hold != nil:
 		d.Mode, d.Reason = wire.Hold, hold.describe()
-	case d.Price == nil:
-		d.Mode, d.Reason = wire.Baseline, "no price for this hour in "+e.zoneList()
-		e.remind(h, wire.NoPrice, "", d.Reason)
-	case reason != "":
-		d.Mode, d.Reason = wire.Baseline, reason
+	case reason != "" || d.Price == nil:
+		d.Mode, d.Reason = wire.Baseline, cmp.Or(reason, "the sites changed after this hour was priced")
 	default:
 		e.source.Seed(e.seed, uint64(h))
 		if e.constrain(e.cones, 1); e.Config.Policy == fleet.SOPGD {
@@ -231,8 +234,4 @@ func (e *Engine) drawnToday(h market.Hour) (mwh float64) {
 		}
 	}
 	return mwh
-}
-
-func (e *Engine) zoneList() string {
-	return fmt.Sprint("one or more of ", slices.Compact(slices.Sorted(slices.Values(e.zones))))
 }

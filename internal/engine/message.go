@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"headroom/internal/market"
+	"headroom/internal/safeoco"
 	"headroom/internal/wire"
 )
 
@@ -91,3 +92,6 @@ func (e *Engine) Plan(d *Decision) wire.Plan {
 	}
 	return p
 }
+
+// Certified returns the cones of the last certified set, for comparing solvers on real problems. They are reused.
+func (e *Engine) Certified() []safeoco.Constraint { return e.cones }

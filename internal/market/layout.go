@@ -176,16 +176,17 @@ func (l *layout) zones(t *sheet.Table) ([]Zone, error) {
 // its last time has only the first few of the zones that every other time has.
 func checkLastStamp(t *sheet.Table, stamps []sheet.Stamp, zones []Zone) error {
 	var usual, group uint16
+	later := false
 	for i, z := range zones {
 		if group>>z&1 == 1 || i > 0 && stamps[i] != stamps[i-1] {
 			if usual != 0 && group != usual {
 				return nil
 			}
-			usual, group = group, 0
+			usual, group, later = group, 0, stamps[i].Wall > stamps[i-1].Wall
 		}
 		group |= 1 << z
 	}
-	if have, want := bits.OnesCount16(group), bits.OnesCount16(usual); have < want {
+	if have, want := bits.OnesCount16(group), bits.OnesCount16(usual); later && have < want {
 		return t.Errorf(t.Rows[len(zones)-1].Line, "the file is cut off: its last time has %d of the %d zones", have, want)
 	}
 	return nil

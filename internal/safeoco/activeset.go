@@ -15,7 +15,36 @@ type activeSet struct {
 	size    []float64 // per constraint, the size of its terms
 	u       []float64
 	pull    []float64
-	grams   [][]float64 // per constraint, F₁ᵀF₁; filled when it first binds
+	bends   []bend
+}
+
+// bend is what a cone needs, once it binds, to add its curvature.
+//
+// Newton's method on a norm ‖v‖ overshoots wherever v changes direction fast.
+// So, after Chan, Golub and Mulet (1999), the unit vector w = v/‖v‖ is made a
+// variable of its own, which lags while the steps are long and catches up as they shrink.
+type bend struct {
+	gram       []float64 // F₁ᵀF₁
+	v, last, w []float64
+}
+
+// follow takes the Newton step of ‖v‖·w = v from last to v, within the unit ball.
+func (b *bend) follow() {
+	norm := math.Sqrt(dot(b.last, b.last))
+	if len(b.w) == 0 {
+		b.w = zeros(b.w, len(b.v))
+		axpy(b.w, 1/norm, b.last)
+	}
+	along := dot(b.last, b.v)/norm - norm
+	for r, v := range b.v {
+		b.w[r] = (v - b.w[r]*along) / norm
+	}
+	if sq := dot(b.w, b.w); sq > 1 {
+		shrink := 1 / math.Sqrt(sq)
+		for r := range b.w {
+			b.w[r] *= shrink
+		}
+	}
 }
 
 // solve reports whether it proved a point optimal, and only then writes x.
@@ -25,9 +54,12 @@ func (a *activeSet) solve(x, mult []float64, p *Problem) bool {
 	a.grad, a.resid = resize(a.grad, n), resize(a.resid, n)
 	a.u, a.pull = resize(a.u, n+1), resize(a.pull, n+1)
 	a.norm, a.size = resize(a.norm, m), resize(a.size, m)
-	a.grams = resize(a.grams, m)
-	for i := range a.grams {
-		a.grams[i] = a.grams[i][:0]
+	if len(a.bends) < m {
+		a.bends = append(a.bends, make([]bend, m-len(a.bends))...)
+	}
+	for i := range m {
+		b, order := &a.bends[i], p.Constraints[i].order()
+		b.gram, b.v, b.last, b.w = b.gram[:0], resize(b.v, order), resize(b.last, order), resize(b.w, order)[:0]
 	}
 	a.qp.reset(n, m)
 	for range maxNewtonSteps {
@@ -61,11 +93,12 @@ func (a *activeSet) linearise(i int, c *Constraint) {
 		value, size = value+term, size+math.Abs(term)
 	}
 	clear(pull)
-	sq := 0.0
+	b, sq := &a.bends[i], 0.0
+	b.v, b.last = b.last, b.v
 	for r, at := 0, 0; at < len(c.F); r, at = r+1, at+r+1 {
 		row := c.F[at : at+r+1]
 		v := dot(row, u)
-		sq += v * v
+		b.v[r], sq = v, sq+v*v
 		axpy(pull, v, row)
 	}
 	norm, inv := math.Sqrt(sq), 0.0
@@ -113,19 +146,26 @@ func (a *activeSet) optimal(mult []float64, p *Problem) bool {
 // curve adds the binding cones' curvature to the Hessian and factors it.
 func (a *activeSet) curve(mult []float64, p *Problem) {
 	for i, l := range mult {
-		c := &p.Constraints[i]
-		if l == 0 || len(c.F) == 0 || a.norm[i] == 0 {
+		c, b := &p.Constraints[i], &a.bends[i]
+		if l == 0 || a.norm[i] == 0 {
+			b.w = b.w[:0]
 			continue
 		}
-		if len(a.grams[i]) == 0 {
-			a.grams[i] = resize(a.grams[i], tri(len(c.Index)))
-			c.gram(a.grams[i])
+		if len(b.gram) == 0 {
+			b.gram = resize(b.gram, tri(len(c.Index)))
+			c.gram(b.gram)
 		}
-		normal, gram, w := a.qp.normal(i), a.grams[i], l/a.norm[i]
+		b.follow()
+		lag := a.u[:len(c.Index)] // F₁ᵀw
+		clear(lag)
+		for r := 1; r < len(b.w); r++ {
+			axpy(lag, b.w[r], c.F[tri(r)+1:tri(r+1)])
+		}
+		normal, weight := a.qp.normal(i), l/a.norm[i]
 		for q, j := range c.Index {
-			a.pull[q] = normal[j] - c.A[q]
-			for r, g := range gram[tri(q):tri(q+1)] {
-				a.hess.Add(j, c.Index[r], w*(g-a.pull[q]*a.pull[r]))
+			a.pull[q] = (normal[j] - c.A[q]) / 2
+			for r, g := range b.gram[tri(q):tri(q+1)] {
+				a.hess.Add(j, c.Index[r], weight*(g-a.pull[q]*lag[r]-a.pull[r]*lag[q]))
 			}
 		}
 	}

@@ -121,7 +121,7 @@ func TestSolversAreFeasibleAndOptimal(t *testing.T) {
 		}
 	}
 	t.Logf("the active set solved %d of %d", quick, cases)
-	require.Greater(t, quick, cases/3)
+	require.Greater(t, quick, cases/2)
 }
 
 func TestProjectionOntoADiscIsNotAClip(t *testing.T) {

@@ -1,0 +1,140 @@
+package bench
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"headroom/internal/engine"
+	"headroom/internal/fleet"
+	"headroom/internal/market"
+	"headroom/internal/plant"
+	"headroom/internal/testenv"
+)
+
+type instance struct {
+	Price []float64   `json:"price"`
+	A     [][]float64 `json:"a"`
+	B     []float64   `json:"b"`
+	F     [][]float64 `json:"f"`
+
+	request engine.Request
+}
+
+// collect runs so-pgd-plus on real prices, and keeps the problem of every stride-th hour after the first skip.
+func collect(b *testing.B, cfg *fleet.Config, p *plant.Plant, skip, stride, count int) (instances []instance, secondsPerHour float64) {
+	prices, err := market.Load(testenv.Mirror(b, "public/csv/damlbmp"), market.DayAhead)
+	require.NoError(b, err)
+	var e engine.Engine
+	e.Apply(engine.Event{Configure: &engine.Configure{Config: cfg}})
+	rng, values, t := rand.New(rand.NewPCG(1, 1)), make([]float64, len(cfg.Limits)), 0
+	for ; len(instances) < count; t++ {
+		h := prices[t].Hour
+		var d engine.Decision
+		secondsPerHour += seconds(func() { d = e.Apply(engine.Event{Decide: e.Inputs(h, prices, nil, h+1)}).Decisions[0] })
+		if t >= skip && t%stride == 0 {
+			in := instance{Price: d.Price, request: engine.Request{Prices: [][]float64{d.Price}}}
+			for _, c := range e.Certified() {
+				c.A, c.F = slices.Clone(c.A), slices.Clone(c.F)
+				in.A, in.B, in.F, in.request.Limits = append(in.A, c.A), append(in.B, c.B), append(in.F, c.F), append(in.request.Limits, c)
+			}
+			instances = append(instances, in)
+		}
+		e.Apply(engine.Event{Delivered: &engine.Delivered{Hour: h}})
+		p.Truth(values, d.MW, t)
+		p.Read(values, values, rng)
+		o := engine.Observation{Hour: h}
+		for i, v := range values {
+			o.Readings = append(o.Readings, engine.Value{Index: i, Value: v})
+		}
+		e.Observe(o)
+	}
+	return instances, secondsPerHour / float64(t)
+}
+
+// large is the example's kind of site a hundred times over, under fifty limits that each bear on a fifth of them.
+func large(b *testing.B) (*fleet.Config, *plant.Plant) {
+	cfg, _ := testenv.Example(b, "")
+	site, rng := cfg.Sites[0], rand.New(rand.NewPCG(2, 2))
+	cfg.Sites, cfg.Limits = nil, nil
+	for j := range 100 {
+		site.Name, site.Zone = fmt.Sprint("s", j), market.Zone(j%11).String()
+		cfg.Sites = append(cfg.Sites, site)
+	}
+	file := plant.File{Limits: map[string]plant.Limit{}}
+	for i := range 50 {
+		perMW, load := map[string]float64{}, 0.0
+		for _, j := range rng.Perm(100)[:20] {
+			perMW[cfg.Sites[j].Name] = 0.5 + rng.Float64()
+			load += perMW[cfg.Sites[j].Name]
+		}
+		name := fmt.Sprint("l", i)
+		cfg.Limits = append(cfg.Limits, fleet.Limit{Name: name, Max: new(load * (1.5 + rng.Float64())), Noise: load / 50, Sensitivity: 8})
+		file.Limits[name] = plant.Limit{PerMW: perMW, Noise: load / 50}
+	}
+	return cfg, file.Bind(cfg)
+}
+
+func BenchmarkSolver(b *testing.B) {
+	b.Run("5x5", func(b *testing.B) {
+		cfg, p := testenv.Example(b, "")
+		instances, whole := collect(b, cfg, p, 4, 4, 2000)
+		compareSolvers(b, cfg, instances, whole)
+	})
+	b.Run("100x50", func(b *testing.B) {
+		cfg, p := large(b)
+		instances, whole := collect(b, cfg, p, 24, 48, 10)
+		compareSolvers(b, cfg, instances, whole)
+	})
+}
+
+func compareSolvers(b *testing.B, cfg *fleet.Config, instances []instance, whole float64) {
+	allocator, objectives := engine.NewAllocator(cfg), make([]float64, len(instances))
+	solveAll := func() {
+		for i := range instances {
+			objectives[i] = cfg.Loss(allocator.Allocate(&instances[i].request).MW, instances[i].Price, nil)
+		}
+	}
+	metric(b, testing.AllocsPerRun(1, solveAll), "allocs")
+	ours := median(9, func() float64 { return seconds(solveAll) }) / float64(len(instances))
+	metric(b, ours*1e6, "µs/solve")
+	metric(b, whole*1e6, "µs/whole-hour")
+
+	lo, hi := cfg.Box()
+	throughput := cfg.Sites[0].Throughput
+	body, err := json.Marshal(struct {
+		Lo        []float64  `json:"lo"`
+		Hi        []float64  `json:"hi"`
+		Constant  float64    `json:"constant"`
+		Worth     float64    `json:"worth"`
+		Rate      float64    `json:"rate"`
+		Instances []instance `json:"instances"`
+	}{lo, hi, cfg.Objective.JobValue * cfg.Objective.JobsPerHour, cfg.Objective.JobValue * throughput.Scale, throughput.Rate, instances})
+	require.NoError(b, err)
+	path, fastest, worst := testenv.File(b, "instances.json", string(body)), math.Inf(1), 0.0
+	for _, solver := range []string{"CLARABEL", "ECOS"} {
+		var peer struct {
+			Seconds    float64
+			Objectives []*float64
+		}
+		require.NoError(b, json.Unmarshal([]byte(testenv.Run(b, 0, nil, python(b), "solver_peer.py", path, solver).Stdout.String()), &peer))
+		failed := 0.0
+		for i, objective := range peer.Objectives {
+			if objective == nil {
+				failed++
+			} else {
+				worst = max(worst, math.Abs(*objective-objectives[i])/math.Abs(*objective))
+			}
+		}
+		fastest = min(fastest, peer.Seconds)
+		metric(b, peer.Seconds*1e6, "µs/"+solver)
+		metric(b, failed, "unsolved/"+solver)
+	}
+	metric(b, fastest/ours, "times-faster")
+	metric(b, worst*1e6, "ppm-apart")
+}

@@ -1,0 +1,11 @@
+# Create the secret first, and set the image and fleet.yaml:
+#   kubectl -n headroom create secret generic headroom --from-literal=DATABASE_URL=... --from-literal=NATS_URL=...
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: headroom
+resources: [namespace.yaml, scheduler.yaml, ingest.yaml]
+configMapGenerator:
+  - name: headroom-fleets
+    files: [fleet.yaml]
+images:
+  - {name: headroom, newName: headroom, newTag: latest}

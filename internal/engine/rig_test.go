@@ -1,0 +1,86 @@
+package engine_test
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"headroom/internal/engine"
+	"headroom/internal/fleet"
+	"headroom/internal/market"
+	"headroom/internal/plant"
+	"headroom/internal/testenv"
+	"headroom/internal/wire"
+)
+
+const firstHour = market.Hour(480_005)
+
+// rig drives an engine as the daemon would, against a simulated plant on synthetic prices.
+type rig struct {
+	*engine.Engine
+	t      *testing.T
+	cfg    *fleet.Config
+	plant  *plant.Plant
+	prices market.Series
+	rng    *rand.Rand
+	// now is the last hour decided, which is running.
+	now market.Hour
+}
+
+func newRig(t *testing.T, prefix string) *rig {
+	r := &rig{Engine: new(engine.Engine), t: t, rng: rand.New(rand.NewPCG(1, 1)), now: firstHour - 1}
+	r.cfg, r.plant = testenv.Example(t, prefix)
+	r.prices = market.Synthesize(market.Span{From: firstHour, To: firstHour + 2000}, 1)
+	r.Apply(engine.Event{Configure: &engine.Configure{Config: r.cfg}})
+	return r
+}
+
+// decide begins the next hour, with nothing delivered yet.
+func (r *rig) decide() engine.Output {
+	r.now++
+	return r.Apply(engine.Event{Decide: r.Inputs(r.now, r.prices, nil, market.DayAheadEnd(r.now))})
+}
+
+func (r *rig) deliver() { r.Apply(engine.Event{Delivered: &engine.Delivered{Hour: r.now}}) }
+
+func (r *rig) read(mw []float64) (t wire.Telemetry, violated bool) {
+	values := make([]float64, len(r.plant.Limits))
+	r.plant.Truth(values, mw, 0)
+	violated = plant.Excess(r.cfg, values) > 0
+	r.plant.Read(values, values, r.rng)
+	t = wire.Telemetry{Hour: r.now.Time(), Readings: map[string]float64{}}
+	for i, name := range r.cfg.LimitNames() {
+		t.Readings[name] = values[i]
+	}
+	return t, violated
+}
+
+func (r *rig) observe(t wire.Telemetry) { r.Observe(r.Observation(&t)) }
+
+// run plays honest hours and returns the last decision.
+func (r *rig) run(hours int) (d engine.Decision) {
+	for range hours {
+		d = r.decide().Decisions[0]
+		r.deliver()
+		t, _ := r.read(d.MW)
+		r.observe(t)
+	}
+	return d
+}
+
+// restarted returns a rig whose engine has been through a snapshot.
+func (r *rig) restarted() *rig {
+	snapshot, err := r.Snapshot()
+	require.NoError(r.t, err)
+	twin := *r
+	twin.Engine, err = engine.Restore(snapshot)
+	require.NoError(r.t, err)
+	return &twin
+}
+
+// next decides the next hour and returns its message and explanation.
+func (r *rig) next() (wire.Allocation, wire.Explanation) {
+	d := r.decide().Decisions[0]
+	return r.Message(&d), r.Explain(&d)
+}

@@ -1,0 +1,59 @@
+package test
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"headroom/internal/site"
+	"headroom/internal/testenv"
+)
+
+func demo(t *testing.T, args ...string) *testenv.Process {
+	return testenv.Start(t, nil, testenv.Binary(t, "scheduler"), append([]string{"demo", "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0"}, args...)...)
+}
+
+type summary struct {
+	site.Score
+	Decisions    int `json:"stored_decisions"`
+	Observations int `json:"stored_observations"`
+}
+
+func TestTheDemoOnRealPrices(t *testing.T) {
+	p := demo(t, "--prices", testenv.Mirror(t, "public/csv/damlbmp"), "--hours", "500", "--hour-length", "10ms", "--json")
+	require.Zero(t, p.Wait(t))
+	got := decode[summary](t, p.Stdout.String())
+	require.Equal(t, []int{500, 500, 500, 0}, []int{got.Hours, got.Decisions, got.Observations, got.Violations})
+	require.Less(t, got.Loss, got.BaselineLoss)
+}
+
+func TestTheDemoFetchesTheLatestPrices(t *testing.T) {
+	p := demo(t, "--fetch", "--base-url", mirrorServer(t), "--hours", "5")
+	require.Zero(t, p.Wait(t))
+	require.Regexp(t, `(?s)2025-03-0\d 23:00 EST.*decisions in Postgres: 5`, p.Stdout.String())
+}
+
+func TestTheDemoLeavesNoProcessHoweverItEnds(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "a folder that only its owner can enter")
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGINT} {
+		p := demo(t, "--embedded", dir, "--hour-length", "50ms")
+		testenv.Until(t, "an hour is optimised", func() bool { return regexp.MustCompile("explore|optimize").MatchString(p.Stdout.String()) })
+		require.Contains(t, p.Stdout.String(), "synthetic prices")
+		pid, err := strconv.Atoi(strings.Fields(readFile(t, filepath.Join(dir, "postgres/data/postmaster.pid")))[0])
+		require.NoError(t, err)
+		if p.Signal(signal); signal == syscall.SIGINT {
+			require.Zero(t, p.Wait(t))
+			require.Contains(t, p.Stdout.String(), "violations: 0")
+		}
+		testenv.Until(t, "Postgres has ended", func() bool {
+			command, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/cmdline")
+			return len(command) == 0
+		})
+	}
+}

@@ -1,0 +1,23 @@
+package test
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"headroom/internal/testenv"
+)
+
+func TestTheUnitsAreValidAndHardened(t *testing.T) {
+	analyze, bin := testenv.Program(t, "systemd-analyze"), filepath.Dir(testenv.Binary(t, "scheduler"))
+	units, _ := filepath.Glob(testenv.Root("deploy/systemd/*.service"))
+	require.Len(t, units, 3)
+	for _, path := range units {
+		unit := testenv.File(t, strings.Replace(filepath.Base(path), "@", "@north", 1), strings.ReplaceAll(readFile(t, path), "/usr/local/bin", bin))
+		require.NotContains(t, testenv.Run(t, 0, nil, analyze, "verify", unit).Stderr.String(), "headroom-")
+		// On its scale of 0 to 100, a unit with no sandbox scores above 90.
+		testenv.Run(t, 0, nil, analyze, "security", "--offline=true", "--threshold=20", unit)
+	}
+}
