@@ -4,6 +4,7 @@ package backtest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 
@@ -97,7 +98,7 @@ func Run(ctx context.Context, s *Scenario, opts Options) (*Result, error) {
 		}
 	}
 	if result.Hours == 0 {
-		return nil, ErrNoPrices
+		return nil, fmt.Errorf("%w (%v); the prices cover %s to %s", ErrNoPrices, zones, s.Covered().From, s.Covered().To)
 	}
 	for _, gap := range gaps {
 		result.Gaps = append(result.Gaps, Gap{From: gap.From.Time(), To: gap.To.Time(), Hours: int(gap.To - gap.From)})

@@ -162,7 +162,7 @@ func limitChart(name string, i int, side fleet.Side, steps []Step) report.Chart 
 		bound.Add(at, certified)
 		limit.Add(at, side.Bound)
 	}
-	return report.Chart{Title: name, Zone: market.NewYork, Series: []report.Series{truth, bound, limit}}
+	return report.Chart{Title: name, Zone: market.NewYork, Series: []report.Series{bound, truth, limit}}
 }
 
 func (r *Result) monthlyPeaks(s *Score) report.Section {

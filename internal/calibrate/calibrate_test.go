@@ -2,7 +2,6 @@ package calibrate_test
 
 import (
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -89,7 +88,7 @@ func TestAHistoryThatCannotBeTrustedIsWarnedOf(t *testing.T) {
 	for want, text := range map[string]string{
 		"utica never varied, so":   history(t, rfc, func(mw []float64) { mw[2] = 6 }, straight),
 		"utica never varied apart": history(t, rfc, func(mw []float64) { mw[2] = mw[0] / 2 }, straight),
-		"not linear":               history(t, rfc, varied, func(_ int, mw, y []float64) { y[1] += 0.05 * math.Pow(mw[0], 2) }),
+		"not linear":               history(t, rfc, varied, func(_ int, mw, y []float64) { y[1] += 0.05 * mw[0] * mw[0] }),
 		"changed over":             history(t, rfc, varied, func(k int, _, y []float64) { y[1] += float64(k / 400) }),
 	} {
 		result := fit(t, text)

@@ -133,10 +133,10 @@ func (d *Daemon) Run(ctx context.Context) error {
 		}
 		return err
 	})
+	if errors.Is(err, context.Cause(ctx)) && err != nil {
+		return nil // stopped while waiting
+	}
 	if err != nil {
-		if ctx.Err() != nil {
-			return nil
-		}
 		return err
 	}
 	d.Log.Info("running", "replica", d.id, "fleets", len(d.Fleets))

@@ -199,6 +199,9 @@ func (l *leader) review(ctx context.Context) error {
 func (l *leader) decide(ctx context.Context) error {
 	h, due := l.due()
 	if !due {
+		if last := l.engine.Last(); last > h {
+			l.log.Warn("the clock is behind the last decision; waiting for it to catch up", "decided", last.Time())
+		}
 		return nil
 	}
 	cfg, began := l.cfg.Load(), time.Now()

@@ -31,7 +31,7 @@ func (e *Engine) configure(in *Configure) {
 		sites, was := cfg.SitesOf(spec), old.LimitIndex(spec.Name)
 		if was >= 0 && slices.Equal(slices.Sorted(slices.Values(sites)), slices.Sorted(slices.Values(e.Limits[was].Sites))) {
 			if limits[i] = e.Limits[was]; spec.Range() != old.Limits[was].Range() {
-				limits[i].BoundsSince = e.Last() + 1
+				limits[i].BoundsSince, limits[i].Before = e.Last()+1, &old.Limits[was]
 			}
 			continue
 		}

@@ -18,8 +18,9 @@ type limit struct {
 	Closed learner `json:"closed"`
 	// Since is the first hour whose readings count.
 	Since market.Hour `json:"since"`
-	// BoundsSince is the first hour drawn under the present max and min.
-	BoundsSince market.Hour `json:"bounds_since"`
+	// BoundsSince is the first hour decided under the present max and min; Before holds the earlier ones.
+	BoundsSince market.Hour  `json:"bounds_since"`
+	Before      *fleet.Limit `json:"before"`
 	// ShownNoise is the noise that the residuals showed at the last decision, or 0.
 	ShownNoise float64 `json:"shown_noise"`
 
@@ -69,6 +70,16 @@ func (l *limit) bind(cfg *fleet.Config, position int) {
 	if cfg.Policy == fleet.SOPGD {
 		l.rounds = safeoco.ExplorationRounds(cfg.HorizonHours)
 	}
+}
+
+// beyond reports whether a reading is over the limit by more than noise explains.
+// An hour decided under a higher ceiling is not blamed for the lower one.
+func (l *limit) beyond(h market.Hour, value float64) bool {
+	excess := l.spec.Excess(value)
+	if h < l.BoundsSince {
+		excess = min(excess, l.Before.Excess(value))
+	}
+	return excess > outlier*max(l.spec.Noise, l.ShownNoise)
 }
 
 func (l *limit) touch(h market.Hour) { l.stale = l.stale || h <= l.through }
@@ -149,7 +160,7 @@ func (e *Engine) certify(l *limit, h market.Hour) (reason string) {
 	switch {
 	case l.now.Trouble != "":
 		return l.now.Trouble
-	case silent > e.Config.MeterTimeout:
+	case silent > e.Config.MeterTimeout && e.First != 0:
 		reason = fmt.Sprintf("%s has had no usable reading for %d hours", name, silent)
 		e.remind(h, wire.MeterSilent, name, reason)
 	case m == nil:

@@ -70,8 +70,9 @@ func (e *Engine) probeBudget() float64 {
 }
 
 // probe solves against sampled limits, and goes from the baseline towards that
-// answer as far as is certified. It returns nil if that would break a known
-// constraint which the best point meets.
+// answer as far as is certified. If that breaks a known constraint, or the
+// baseline itself is not certified, it takes the nearest point that will do.
+// It also returns the loss that the sampled limits would allow.
 func (e *Engine) probe(req *Request, price []float64, best Answer) (mw []float64, hoped float64) {
 	for k := range e.cones {
 		safeoco.Sample(&e.sampled[k], &e.cones[k], sampleShare, e.rng)
@@ -90,7 +91,8 @@ func (e *Engine) probe(req *Request, price []float64, best Answer) (mw []float64
 	}
 	hoped = e.Config.Loss(answer.MW, price, req.Previous)
 	safeoco.Blend(e.target, e.baseline, answer.MW, e.reach(answer.MW))
-	if key, _ := e.allocator.broken(e.target, req.Previous); key == "" || best.MW == nil || best.Short && key != "ramp_mw" {
+	key, _ := e.allocator.broken(e.target, req.Previous)
+	if best.MW == nil || (key == "" || best.Short && key != "ramp_mw") && e.certified(e.target) {
 		return e.target, hoped
 	}
 	if answer = e.allocator.hour(req, &safeoco.Nearest{Point: e.target}); answer.MW == nil || answer.Short {

@@ -167,7 +167,7 @@ func (e *Engine) Observe(o Observation) {
 		l, heard := e.Limits[v.Index], &r.Readings[v.Index]
 		heard.add(v.Value)
 		l.touch(r.Hour)
-		if !heard.Over && l.spec.Excess(v.Value) > outlier*max(l.spec.Noise, l.ShownNoise) && r.Hour >= l.BoundsSince {
+		if !heard.Over && l.beyond(r.Hour, v.Value) {
 			heard.Over, e.Unreviewed = true, true
 			e.Alarm = fmt.Sprintf("%s read %.6g, beyond its limit (%s)", l.spec.Name, v.Value, l.spec.Range())
 		}

@@ -1,7 +1,9 @@
 package ingest_test
 
 import (
+	"bytes"
 	"context"
+	"io/fs"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -42,7 +44,7 @@ func newNYISO(t *testing.T) *nyiso {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		n.asked = append(n.asked, path.Base(r.URL.Path))
-		if file, _ := os.ReadFile(root + path.Clean(r.URL.Path)); n.fault == nil || !n.fault(w, path.Base(r.URL.Path), file) {
+		if file, _ := fs.ReadFile(os.DirFS(root), r.URL.Path[1:]); n.fault == nil || !n.fault(w, path.Base(r.URL.Path), file) {
 			http.FileServer(http.Dir(root)).ServeHTTP(w, r)
 		}
 	}))
@@ -72,7 +74,7 @@ func (n *nyiso) backfill(ctx context.Context, m market.Market, from, to string) 
 }
 
 func write(w http.ResponseWriter, body []byte) bool {
-	_, _ = w.Write(body)
+	_, _ = bytes.NewReader(body).WriteTo(w)
 	return true
 }
 
@@ -123,7 +125,7 @@ func TestABadDownloadStoresNothing(t *testing.T) {
 	n := newNYISO(t)
 	for cause, spoil := range map[string]func(string) string{
 		"HTML":                func(string) string { return "<html>Please try again later.</html>" },
-		"before its day ends": func(file string) string { return file[:strings.Index(file, "03/04/2025 20:00")] },
+		"before its day ends": func(file string) string { return strings.Split(file, "03/04/2025 20:00")[0] },
 		"cut off":             func(file string) string { return file[:len(file)/2] },
 	} {
 		n.set(func(w http.ResponseWriter, _ string, file []byte) bool {

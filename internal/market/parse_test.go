@@ -94,6 +94,7 @@ var spellings = map[string]string{
 	"month names":     "Time Stamp\tPTID\tLBMP\n16-Jul-24 18:00\t61752\t1892.42\nJul 16, 2024 19:00\t61752\t-5\n",
 	"serials":         "Time Stamp,Name,LBMP\n45489.75,WEST,1892.42\n45489.79167,WEST,-5\n",
 	"reversed, twice": "Name,LBMP,Time Stamp,,\nWEST,-5,2024-07-16 19:00,,\n,,,,\nWEST,1892.42,2024-07-16 18:00,,\nWEST,-5,2024-07-16 19:00,,\n",
+	"units and total": "hour,WEST\n,$/MWh\n2024-07-16 18:00,1892.42\n2024-07-16 19:00,-5\nTotal,1887.42\n",
 	"wide":            "hour,WEST,NORTH\n2024-07-16T22:00:00Z,1892.42,\n2024-07-16T19:00:00-04:00,-5,\n",
 }
 

@@ -1,10 +1,10 @@
 package report
 
 import (
-	"bytes"
 	"html/template"
 	"image/color"
 	"math"
+	"strings"
 	"time"
 
 	"gonum.org/v1/plot"
@@ -121,11 +121,12 @@ func (c Chart) SVG() (template.HTML, error) {
 	}
 	canvas := vgsvg.New(330, height)
 	p.Draw(draw.Crop(draw.New(canvas), 0, -6, 0, -4))
-	var out bytes.Buffer
+	var out strings.Builder
 	if _, err := canvas.WriteTo(&out); err != nil {
 		return "", err
 	}
-	return template.HTML(out.Bytes()[bytes.Index(out.Bytes(), []byte("<svg")):]), nil //nolint:gosec // it holds numbers only
+	_, drawing, _ := strings.Cut(out.String(), "<svg") // without the XML preamble
+	return template.HTML("<svg" + drawing), nil        //nolint:gosec // it holds numbers only
 }
 
 func (s *Series) addTo(p *plot.Plot, ink color.Color) error {

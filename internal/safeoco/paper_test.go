@@ -17,14 +17,14 @@ func printedExploration(s *Setting, rng *rand.Rand) float64 {
 	return (1-gamma)*s.Baseline[0] + gamma*plusMinus[rng.IntN(2)]
 }
 
-// playLine runs our SO-PGD on one variable under a·x ≤ b, and returns every point.
-func playLine(s Setting, a, cost float64, horizon int) (*SOPGD, []float64) {
+// playLine runs our SO-PGD on the loss x under a·x ≤ b, and returns every point.
+func playLine(s Setting, a float64, horizon int) (*SOPGD, []float64) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	learner, points := NewSOPGD(s, horizon, rng), []float64{}
 	for range horizon {
 		x := learner.Act()[0]
 		points = append(points, x)
-		learner.Learn([]float64{a*x + s.Noise*rng.NormFloat64()}, &Linear{[]float64{cost}})
+		learner.Learn([]float64{a*x + s.Noise*rng.NormFloat64()}, &Linear{[]float64{1}})
 	}
 	return learner, points
 }
@@ -39,7 +39,7 @@ func floorSetting() Setting {
 func TestGap1ExplorationMustNotPullTowardsZero(t *testing.T) {
 	s := floorSetting()
 	require.Less(t, printedExploration(&s, rand.New(rand.NewPCG(1, 1))), 5.6)
-	_, points := playLine(s, -1, 1, 2000)
+	_, points := playLine(s, -1, 2000)
 	require.GreaterOrEqual(t, slices.Min(points), 9.5)
 	require.Less(t, points[len(points)-1], 9.7, "it should still use the room")
 }
@@ -52,7 +52,7 @@ func TestGap2TheKnownBoxBindsToo(t *testing.T) {
 		lowest = min(lowest, printedExploration(&s, rng))
 	}
 	require.Negative(t, lowest)
-	learner, points := playLine(s, 1, 1, 2000)
+	learner, points := playLine(s, 1, 2000)
 	require.Negative(t, learner.Conservative[0].Excess([]float64{-5}), "the printed set allows a negative draw")
 	require.Zero(t, slices.Min(points))
 }
@@ -60,7 +60,7 @@ func TestGap2TheKnownBoxBindsToo(t *testing.T) {
 func TestGap3TheConservativeSetCanBeEmpty(t *testing.T) {
 	s := floorSetting()
 	s.Hi, s.Noise = []float64{10.2}, 1
-	learner, points := playLine(s, -1, 1, 27)
+	learner, points := playLine(s, -1, 27)
 	for x := 0.0; x <= s.Hi[0]; x += 0.01 {
 		require.Positive(t, learner.Conservative[0].Excess([]float64{x}), "as printed there is nothing to project onto")
 	}
@@ -70,9 +70,9 @@ func TestGap3TheConservativeSetCanBeEmpty(t *testing.T) {
 func TestGap4TheRidgeIsNotTheValueOfAJob(t *testing.T) {
 	// With one λ, pricing jobs in cents instead of dollars would change how near to a limit one may go.
 	s := floorSetting()
-	_, ours := playLine(s, -1, 1, 2000)
+	_, ours := playLine(s, -1, 2000)
 	s.Ridge = 577.2
-	_, conflated := playLine(s, -1, 1, 2000)
+	_, conflated := playLine(s, -1, 2000)
 	require.Less(t, ours[1999], 9.7)
 	require.Greater(t, conflated[1999], 11.0)
 }

@@ -121,10 +121,10 @@ func (a *Agent) target() (t target, known bool) {
 // enforce runs the command for the latest target, and again until it succeeds or there is a newer one.
 func (a *Agent) enforce(ctx context.Context, wanted <-chan target, failures prometheus.Counter) {
 	var retry <-chan time.Time
-	for t, open := (target{}), true; ; {
+	for t := (target{}); ; {
 		select {
-		case t, open = <-wanted:
-			if !open {
+		case next, open := <-wanted:
+			if t = next; !open {
 				return
 			}
 		case <-retry:

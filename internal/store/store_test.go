@@ -14,8 +14,8 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func row(h market.Hour, z market.Zone, price float64, derived uint16) market.Series {
-	r := market.Row{Hour: h, Derived: derived}
+func row(z market.Zone, price float64, derived uint16) market.Series {
+	r := market.Row{Hour: 480_000, Derived: derived}
 	r.Set(z, price)
 	return market.Series{r}
 }
@@ -35,19 +35,18 @@ func add(t *testing.T, db *store.Store, all ...market.Series) store.Changes {
 func TestEveryVersionOfAPriceIsKept(t *testing.T) {
 	url := testenv.Database(t)
 	db, ctx := testenv.Store(t, url), t.Context()
-	const h = 480_000
-	require.Equal(t, store.Changes{New: 1}, add(t, db, row(h, 0, 0, 0)))
+	require.Equal(t, store.Changes{New: 1}, add(t, db, row(0, 0, 0)))
 	between := time.Now()
-	require.Equal(t, store.Changes{New: 1, Corrected: 1}, add(t, db, row(h, 0, -7.5, 0), row(h, 1, 3, 0)))
+	require.Equal(t, store.Changes{New: 1, Corrected: 1}, add(t, db, row(0, -7.5, 0), row(1, 3, 0)))
 
-	require.Zero(t, add(t, db, row(h, 0, 0, 0), row(h, 0, -7.5, 0)), "an old file and its correction, imported together")
-	require.Zero(t, add(t, db, row(h, 0, -7.51, 1)), "a five-minute average yields to the hourly figure")
+	require.Zero(t, add(t, db, row(0, 0, 0), row(0, -7.5, 0)), "an old file and its correction, imported together")
+	require.Zero(t, add(t, db, row(0, -7.51, 1)), "a five-minute average yields to the hourly figure")
 	require.Equal(t, []int{1, 2}, testenv.Column[int](t, url, `SELECT version FROM prices ORDER BY 1`))
 	require.Equal(t, []string{"GENESE 3", "WEST -7.5"}, testenv.Column[string](t, url, `SELECT zone || ' ' || price FROM lbmp ORDER BY 1`))
 
 	then, err := db.PricesAsOf(ctx, market.RealTime, market.Always, between)
 	require.NoError(t, err)
-	require.Equal(t, row(h, 0, 0, 0), then)
+	require.Equal(t, row(0, 0, 0), then)
 	posted, err := db.PostedPrices(ctx, market.RealTime, market.Always, time.Hour)
 	require.NoError(t, err)
 	require.Equal(t, []float64{0, 3}, posted[0].Price[:2], "the correction came after the hour; the second zone's first price stands")

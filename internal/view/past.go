@@ -102,7 +102,7 @@ func (p *Past) Sections() []report.Section {
 	saved := report.Chart{Title: "Saving against the baseline", YLabel: "$, cumulative", Zone: market.NewYork, Series: []report.Series{p.saved}}
 	sites := report.Section{
 		Title: "Sites", Charts: []report.Chart{mw, price, saved},
-		Notes: []string{"The saving is the baseline's cost less the work it would have done, against the same for what was drawn, at the prices paid."},
+		Notes: []string{"The saving compares what was drawn with the baseline: the cost of power less the value of the work done, at the prices paid."},
 	}
 	limits := report.Section{Title: "Limits"}
 	for _, l := range p.cfg.Limits[:min(len(p.cfg.Limits), maxCharted)] {

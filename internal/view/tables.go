@@ -50,11 +50,25 @@ func (s *Status) Page() *report.Page {
 		{Label: "Mode", Value: mode}, {Label: "Prices", Value: prices},
 		{Label: "Telemetry", Value: telemetry}, {Label: "Hours missed", Value: strconv.Itoa(s.MissedHours)},
 	}}}
+	page.Sections[0].Tiles = append(page.Sections[0].Tiles, report.Tile{Label: "Alerts in 24 h", Value: s.recentAlerts()})
 	if s.Allocation != nil {
 		page.Sections = append(page.Sections, s.Allocation.Section())
 	}
 	page.Sections = append(page.Sections, s.logs()...)
 	return page
+}
+
+func (s *Status) recentAlerts() string {
+	count := 0
+	for _, a := range s.Alerts {
+		if s.Now.Sub(a.Hour) < 24*time.Hour {
+			count++
+		}
+	}
+	if count == alertsShown {
+		return strconv.Itoa(count) + " or more"
+	}
+	return strconv.Itoa(count)
 }
 
 func (s *Status) warnings() (warnings []string) {
@@ -106,11 +120,8 @@ func (s *Status) logs() (sections []report.Section) {
 		orders.Add(When(o.At), o.Who, what)
 	}
 	for i, table := range []*report.Table{alerts, aside, orders} {
-		title := []string{"Alerts", "Telemetry set aside", "Overrides"}[i]
 		if len(table.Rows) > 0 {
-			sections = append(sections, report.Section{Title: title, Tables: []*report.Table{table}})
-		} else if table == alerts {
-			sections = append(sections, report.Section{Title: title, Notes: []string{"None."}})
+			sections = append(sections, report.Section{Title: []string{"Alerts", "Telemetry set aside", "Overrides"}[i], Tables: []*report.Table{table}})
 		}
 	}
 	return sections

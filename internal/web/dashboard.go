@@ -170,8 +170,7 @@ func (d *Dashboard) fleetPage(ctx context.Context, name string, days int) (*repo
 	if status.Allocation == nil {
 		return page, nil
 	}
-	page.Sections = slices.Insert(page.Sections, 1, past.Sections()...)
-	page.Sections = append(page.Sections, status.Allocation.Why(), status.Allocation.Learnt())
+	page.Sections = slices.Concat(page.Sections, past.Sections(), []report.Section{status.Allocation.Why(), status.Allocation.Learnt()})
 	plan, err := f.Plan(ctx)
 	if err == nil {
 		page.Sections = append(page.Sections, view.PlanSection(plan, f.Config.SiteNames()))

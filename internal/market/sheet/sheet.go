@@ -115,6 +115,11 @@ func trim(cells []string) []string {
 	return cells
 }
 
+// isUnits recognises a second header row, which has nothing under the first name and no digit.
+func isUnits(cells []string) bool {
+	return cells[0] == "" && !strings.ContainsAny(strings.Join(cells, ""), "0123456789")
+}
+
 func (t *Table) read(r *csv.Reader) error {
 	for {
 		all, err := r.Read()
@@ -127,6 +132,7 @@ func (t *Table) read(r *csv.Reader) error {
 		line, _ := r.FieldPos(0)
 		switch cells := trim(all); {
 		case len(cells) == 0 || strings.HasPrefix(cells[0], "#") && len(cells) == 1 || slices.Equal(cells, t.Header):
+		case isUnits(cells) && len(t.Rows) == 0, strings.EqualFold(cells[0], "total"):
 		case len(all) < len(t.Header):
 			return t.Errorf(line, "the line is cut off: it has %d of the header's %d fields", len(all), len(t.Header))
 		case len(cells) > len(t.Header):
