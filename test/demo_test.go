@@ -39,14 +39,28 @@ func TestTheDemoFetchesTheLatestPrices(t *testing.T) {
 	require.Regexp(t, `(?s)2025-03-0\d 23:00 EST.*decisions in Postgres: 5`, p.Stdout.String())
 }
 
+func TestAPrivatePostgresThatDiesIsStartedAgain(t *testing.T) {
+	dir := t.TempDir()
+	p := demo(t, "--embedded", dir, "--hours", "40")
+	testenv.Until(t, "an hour is played", func() bool { return strings.Contains(p.Stdout.String(), "saved") })
+	require.NoError(t, syscall.Kill(postmaster(t, dir), syscall.SIGKILL))
+	require.Zero(t, p.Wait(t))
+	require.Contains(t, p.Stdout.String(), "observations in Postgres: 40")
+}
+
+func postmaster(t *testing.T, dir string) int {
+	pid, err := strconv.Atoi(strings.Fields(readFile(t, filepath.Join(dir, "postgres/data/postmaster.pid")))[0])
+	require.NoError(t, err)
+	return pid
+}
+
 func TestTheDemoLeavesNoProcessHoweverItEnds(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "a folder that only its owner can enter")
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGINT} {
 		p := demo(t, "--embedded", dir, "--hour-length", "50ms")
 		testenv.Until(t, "an hour is optimised", func() bool { return regexp.MustCompile("explore|optimize").MatchString(p.Stdout.String()) })
 		require.Contains(t, p.Stdout.String(), "synthetic prices")
-		pid, err := strconv.Atoi(strings.Fields(readFile(t, filepath.Join(dir, "postgres/data/postmaster.pid")))[0])
-		require.NoError(t, err)
+		pid := postmaster(t, dir)
 		if p.Signal(signal); signal == syscall.SIGINT {
 			require.Zero(t, p.Wait(t))
 			require.Contains(t, p.Stdout.String(), "violations: 0")

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -74,7 +75,10 @@ func (s *servers) open(cmd *cobra.Command) (err error) {
 		if err != nil {
 			return err
 		}
-		url, s.closers = postgres.URL(), append(s.closers, postgres.Stop)
+		ctx, stop := context.WithCancel(cmd.Context())
+		var supervisor sync.WaitGroup
+		supervisor.Go(func() { postgres.Supervise(ctx, slog.Default()) })
+		url, s.closers = postgres.URL(), append(s.closers, postgres.Stop, supervisor.Wait, stop)
 	}
 	if s.nats.url() == "" {
 		server, err := embedded.StartNATS(filepath.Join(s.dir, "nats"), s.natsListen)

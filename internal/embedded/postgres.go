@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/url"
 	"os"
 	"os/exec"
@@ -203,6 +204,21 @@ func (p *Postgres) launch() error {
 	}
 	p.cmd, p.exited = cmd, exited
 	return nil
+}
+
+// Supervise starts the server again whenever it ends, until ctx does. Nothing else may be called meanwhile.
+func (p *Postgres) Supervise(ctx context.Context, log *slog.Logger) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-p.exited:
+		}
+		log.Error("the private Postgres ended; starting it again", "log", p.logTail())
+		if err := p.Resume(ctx); err != nil && ctx.Err() == nil {
+			time.Sleep(time.Second)
+		}
+	}
 }
 
 // Halt ends the server with a signal: SIGINT is a clean stop and SIGQUIT a crash. [Postgres.Resume] starts it again.

@@ -66,6 +66,25 @@ func TestLateRepeatedAndReorderedReadingsGiveTheTidyEstimate(t *testing.T) {
 	require.Equal(t, want, got)
 }
 
+func TestAMeterThatReportsAcrossDecisionsGivesTheFoldOfAFreshStart(t *testing.T) {
+	r := newRig(t, "")
+	var last wire.Telemetry
+	for k := range engine.Window + 60 {
+		mw := r.decide().Decisions[0].MW
+		r.deliver()
+		if k > 0 {
+			r.observe(last) // the rest of the hour before, which the decision has already folded
+		}
+		first, _ := r.read(mw)
+		r.observe(first)
+		if last, _ = r.read(mw); k%25 == 24 {
+			_, want := r.restarted().next()
+			_, got := r.next()
+			require.Equal(t, want, got)
+		}
+	}
+}
+
 func TestAnHourTeachesOnlyIfItsDrawIsKnown(t *testing.T) {
 	for name, c := range map[string]struct {
 		after  func(r *rig, t *wire.Telemetry, mw []float64)

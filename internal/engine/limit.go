@@ -10,6 +10,9 @@ import (
 	"headroom/internal/wire"
 )
 
+// markBehind is how many hours a limit's mark is kept behind the last decision.
+const markBehind = 3
+
 // limit is the fold of one limit's readings, and the certificate that comes of it.
 type limit struct {
 	// Sites is the order of the estimators' variables. It outlives a reordering of the config.
@@ -24,7 +27,6 @@ type limit struct {
 	// ShownNoise is the noise that the residuals showed at the last decision, or 0.
 	ShownNoise float64 `json:"shown_noise"`
 
-	cfg      *fleet.Config
 	spec     *fleet.Limit
 	position int
 	sides    []fleet.Side
@@ -40,6 +42,9 @@ type limit struct {
 	now     learner
 	through market.Hour
 	stale   bool
+	// mark is the fold up to marked, if that is not 0. Most changes are to the latest hours, and start from it.
+	mark   learner
+	marked market.Hour
 
 	// Set by certify, for one hour.
 	hour       market.Hour
@@ -60,7 +65,8 @@ func (iv interval) room(side fleet.Side) float64 {
 }
 
 func (l *limit) bind(cfg *fleet.Config, position int) {
-	l.cfg, l.spec, l.position, l.stale = cfg, &cfg.Limits[position], position, true
+	l.spec, l.position = &cfg.Limits[position], position
+	l.touch(0)
 	l.sides, l.confidence = l.spec.Sides(), math.Log(2*float64(len(cfg.Limits))/cfg.Risk)
 	l.index, l.baseline, l.x, l.rounds = nil, nil, make([]float64, len(l.Sites)), 0
 	for _, name := range l.Sites {
@@ -82,7 +88,12 @@ func (l *limit) beyond(h market.Hour, value float64) bool {
 	return excess > outlier*max(l.spec.Noise, l.ShownNoise)
 }
 
-func (l *limit) touch(h market.Hour) { l.stale = l.stale || h <= l.through }
+// touch notes that hour h, or with 0 the closed fold, has changed.
+func (l *limit) touch(h market.Hour) {
+	if l.stale = l.stale || h <= l.through; h <= l.marked {
+		l.marked = 0
+	}
+}
 
 func (l *limit) gather(mw []float64) []float64 {
 	for k, j := range l.index {
@@ -110,10 +121,17 @@ func (l *limit) take(into *learner, r *record) finding {
 // prepares the certificates for hour h. It returns why the fleet must be at its baseline, or "".
 func (e *Engine) refresh(h market.Hour) (reason string) {
 	for _, l := range e.Limits {
-		if l.stale {
-			l.now, l.through, l.stale = l.Closed.clone(), 0, false
+		marking := l.stale
+		if l.stale && l.marked != 0 && l.marked >= e.Hours[0].Hour {
+			l.now, l.through = l.mark.clone(), l.marked
+		} else if l.stale {
+			l.now, l.through = l.Closed.clone(), 0
 		}
+		l.stale = false
 		for _, r := range e.Hours[e.find(l.through+1):] {
+			if marking && r.Hour > e.Last()-markBehind {
+				l.mark, l.marked, marking = l.now.clone(), l.through, false
+			}
 			heard := &r.Readings[l.position]
 			if heard.Count == 0 {
 				continue

@@ -65,6 +65,9 @@ func (e *Engine) Explain(d *Decision) wire.Explanation {
 	return x
 }
 
+// adviceWork, in hours·sites²·limits, shortens the advice of the largest fleets so that it cannot delay an allocation.
+const adviceWork = 2e7
+
 // Plan returns the decision's hour and the posted hours after it. Without
 // daily_mwh each later hour is solved by itself, over today's certified set.
 func (e *Engine) Plan(d *Decision) wire.Plan {
@@ -80,7 +83,7 @@ func (e *Engine) Plan(d *Decision) wire.Plan {
 		case price == nil || !moving:
 		case t < len(d.later):
 			mode, mw = wire.Optimize, d.later[t]
-		case cfg.Demand.DailyMWh > 0:
+		case cfg.Demand.DailyMWh > 0, t*len(cfg.Sites)*len(cfg.Sites)*len(cfg.Limits) > adviceWork:
 			return p
 		default:
 			req := Request{Hour: h, Prices: [][]float64{price}, Previous: append(e.scratch[:0], previous...), Limits: e.cones}

@@ -80,7 +80,8 @@ func (e *Engine) override(o *Override) {
 		if i := e.Config.LimitIndex(o.Limit); i >= 0 {
 			e.refresh(max(o.Now, e.Last()))
 			l := e.Limits[i]
-			l.Closed, l.Since, l.ShownNoise, l.stale = learner{Epochs: l.now.Epochs}, o.Now+1, 0, true
+			l.Closed, l.Since, l.ShownNoise = learner{Epochs: l.now.Epochs}, o.Now+1, 0
+			l.touch(0)
 			e.Alarm, e.Unreviewed = fmt.Sprintf("%s asked to relearn %s", o.Who, o.Limit), true
 		}
 	case WarmStart:
@@ -107,5 +108,5 @@ func (e *Engine) warmStart(l *limit, o *Override) {
 			l.Closed.take(l, sample{hour: min(past.Hour, o.Now), x: l.x, y: y, known: true})
 		}
 	}
-	l.stale = true
+	l.touch(0)
 }

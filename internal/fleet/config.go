@@ -13,6 +13,8 @@ import (
 const (
 	MaxSites  = 200
 	MaxLimits = 100
+	// MaxPlanned bounds both for a fleet with daily_mwh, which solves two days at once.
+	MaxPlanned = 50
 )
 
 // The values of policy, settlement and forecast.

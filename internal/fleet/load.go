@@ -150,6 +150,7 @@ func (c *Config) checkDemand(d *yamlfile.Doc) {
 	}
 	if daily := c.Demand.DailyMWh; d.Has("demand.daily_mwh") {
 		d.Check(daily > 0 && daily >= 24*least && daily <= 24*most, "demand.daily_mwh", "daily_mwh must be above 0 and within what 24 hours allow: %g to %g", 24*least, 24*most)
+		d.Check(max(len(c.Sites), len(c.Limits)) <= MaxPlanned, "demand.daily_mwh", "with daily_mwh a fleet has at most %d sites and %d limits", MaxPlanned, MaxPlanned)
 		d.Check(c.Policy == SOPGDPlus, "policy", "daily_mwh needs policy %s: %s does not plan ahead", SOPGDPlus, SOPGD)
 	}
 }

@@ -134,6 +134,9 @@ func (l *layout) split(t *sheet.Table, hint int64) (byZone [ZoneCount][]Dated, e
 		return nil
 	}
 	if !l.long() {
+		for _, zone := range l.wide {
+			byZone[zone] = make([]Dated, 0, len(t.Rows))
+		}
 		for i, row := range t.Rows {
 			for _, column := range l.numeric {
 				if zone, ok := l.wide[column]; ok && row.Cells[column] != "" && err == nil {

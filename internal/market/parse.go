@@ -102,7 +102,12 @@ func inOrder(t *sheet.Table, zone Zone, rows []Dated) ([]Dated, error) {
 }
 
 func (f *File) collect(byZone [ZoneCount][]Dated, fiveMinute bool) {
-	position, advisory := map[Hour]int{}, 0
+	most := len(slices.MaxFunc(byZone[:], func(a, b []Dated) int { return len(a) - len(b) }))
+	if fiveMinute {
+		most /= 12
+	}
+	position, advisory := make(map[Hour]int, most), 0
+	f.Rows = make(Series, 0, most)
 	for z, rows := range byZone {
 		if fiveMinute {
 			measured := withoutAdvisory(rows)

@@ -105,6 +105,11 @@ func (t *Table) stamps(cell func(Row) string, dayFirst bool) (out []Stamp, read 
 }
 
 func parseStamp(text string, dayFirst bool) (stamp Stamp, mark string, ok bool) {
+	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Nanosecond() == 0 && t.Year() >= 1990 && t.Year() < 2200 {
+		// The wide CSV's own form, which the patterns below also read, more slowly.
+		_, offset := t.Zone()
+		return Stamp{Wall: t.Unix() + int64(offset), Offset: offset, Zoned: true}, "", true
+	}
 	if serialPattern.MatchString(text) {
 		// A spreadsheet's day count. Few decimals are kept, so it is rounded to the minute.
 		days, _ := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
