@@ -115,7 +115,9 @@ func (e *Engine) choose(h market.Hour, prices [][]float64, reason string) Decisi
 		} else {
 			e.proximalStep(&d, &req)
 		}
-		e.verify(&d, &req)
+		if d.Mode != wire.Baseline {
+			e.verify(&d, &req)
+		}
 	}
 	if d.MW == nil {
 		d.MW, d.later = slices.Clone(e.baseline), nil

@@ -56,7 +56,17 @@ func (e *Engine) proximalStep(d *Decision, req *Request) {
 		}
 		e.adopt(d, rest, 0)
 	}
+	if d.MW != nil && slices.Equal(probe, e.baseline) && !e.certified(probe) {
+		// Under drift the certified set can move away from the baseline, which is allowed all the same.
+		d.Mode, d.Reason, d.MW = wire.Baseline, "no certified point is clearly better than the baseline", nil
+		return
+	}
 	d.Mode, d.MW = wire.Explore, append(d.MW[:0], probe...)
+}
+
+// baselineLooksSafe reports whether no estimate contradicts the operator's word for the baseline.
+func (e *Engine) baselineLooksSafe() bool {
+	return !slices.ContainsFunc(e.Limits, func(l *limit) bool { return l.spec.Excess(l.atBaseline.expected) > 0 })
 }
 
 // probeBudget is the most that a probe may cost, as a share of what it hopes to
@@ -71,7 +81,7 @@ func (e *Engine) probeBudget() float64 {
 
 // probe solves against sampled limits, and goes from the baseline towards that
 // answer as far as is certified. If that breaks a known constraint, or the
-// baseline itself is not certified, it takes the nearest point that will do.
+// baseline itself looks unsafe, it takes the nearest point that will do.
 // It also returns the loss that the sampled limits would allow.
 func (e *Engine) probe(req *Request, price []float64, best Answer) (mw []float64, hoped float64) {
 	for k := range e.cones {
@@ -92,7 +102,7 @@ func (e *Engine) probe(req *Request, price []float64, best Answer) (mw []float64
 	hoped = e.Config.Loss(answer.MW, price, req.Previous)
 	safeoco.Blend(e.target, e.baseline, answer.MW, e.reach(answer.MW))
 	key, _ := e.allocator.broken(e.target, req.Previous)
-	if best.MW == nil || (key == "" || best.Short && key != "ramp_mw") && e.certified(e.target) {
+	if best.MW == nil || (key == "" || best.Short && key != "ramp_mw") && (e.certified(e.target) || e.baselineLooksSafe()) {
 		return e.target, hoped
 	}
 	if answer = e.allocator.hour(req, &safeoco.Nearest{Point: e.target}); answer.MW == nil || answer.Short {

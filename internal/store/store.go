@@ -23,7 +23,7 @@ var (
 	// ErrNewerSchema means that retrying cannot help.
 	ErrNewerSchema = errors.New("the database was written by a newer release of Headroom; upgrade this program, or restore a backup from before")
 	// ErrNotFound means that there is no such row.
-	ErrNotFound = errors.New("not found")
+	ErrNotFound = errors.New("there is none")
 )
 
 const versionTable = "headroom_schema"

@@ -92,13 +92,13 @@ func (f *Fleet) Hour(ctx context.Context, h market.Hour) (*Hour, error) {
 	if h == 0 {
 		d, err := f.db.Standing(ctx, f.Config.Fleet, market.HourOf(f.Now))
 		if err != nil {
-			return nil, fmt.Errorf("an allocation of fleet %s: %w", f.Config.Fleet, err)
+			return nil, fmt.Errorf("look for an allocation that fleet %s has published: %w", f.Config.Fleet, err)
 		}
 		h = market.HourOf(d.Hour)
 	}
 	hours, err := f.Hours(ctx, market.Span{From: h, To: h + 1})
 	if err == nil && len(hours) == 0 {
-		err = fmt.Errorf("a decision of fleet %s for %s: %w", f.Config.Fleet, h, store.ErrNotFound)
+		err = fmt.Errorf("look for fleet %s's decision for %s: %w", f.Config.Fleet, h, store.ErrNotFound)
 	}
 	if err != nil {
 		return nil, err
@@ -110,7 +110,7 @@ func (f *Fleet) Hour(ctx context.Context, h market.Hour) (*Hour, error) {
 func (f *Fleet) Plan(ctx context.Context) (*wire.Plan, error) {
 	body, err := f.db.Plan(ctx, f.Config.Fleet)
 	if err != nil {
-		return nil, fmt.Errorf("a plan of fleet %s: %w", f.Config.Fleet, err)
+		return nil, fmt.Errorf("look for a plan that fleet %s has made: %w", f.Config.Fleet, err)
 	}
 	plan := new(wire.Plan)
 	return plan, json.Unmarshal(body, plan)
