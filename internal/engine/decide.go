@@ -170,7 +170,7 @@ func (e *Engine) reportGivenUp(d *Decision, req *Request) {
 				energy += sum(mw)
 			}
 			if math.Abs(energy-daily) > 1e-6*daily {
-				key, how = "daily_mwh", fmt.Sprintf("today's energy will be %.6g MWh, not daily_mwh %g", energy, daily)
+				key, how = "daily_mwh", fmt.Sprintf("on what is certified now, today's energy comes to %.6g MWh, not daily_mwh %g", energy, daily)
 			}
 		}
 	}
