@@ -19,7 +19,7 @@ demo: build postgres
 test: postgres
 	@scripts/ensure-test-tools
 	@test -n "$$NYISO_MIRROR" || echo "NYISO_MIRROR is not set, so the tests on real prices will skip."
-	go test -p 1 -timeout 12m ./...
+	go test -count 1 -p 1 -timeout 12m ./...
 
 $(LINT):
 	GOBIN='$(CURDIR)/bin/tools' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0

@@ -160,6 +160,22 @@ func TestNothingIsPublishedThatCouldNotBeStored(t *testing.T) {
 	require.Zero(t, r.replay().Different)
 }
 
+func TestADeferrableFleetMeetsTheEnergyOfTheLongDay(t *testing.T) {
+	r := newRig(t, "2024-11-01T03:00:00Z", func(c *fleet.Config) { c.Demand.DailyMWh = 120 })
+	r.run(48)
+	mwh := 0.0
+	for _, a := range r.run(25) {
+		for _, mw := range a.MW {
+			mwh += mw
+		}
+	}
+	require.InDelta(t, 120, mwh, 1e-4)
+	plan := testenv.Heard[wire.Plan](t, r.subscriber, "headroom.ny5.plan")[48]
+	require.Equal(t, "2024-11-03T04:00:00Z", plan.Hour.Format(time.RFC3339))
+	require.Len(t, plan.Hours, 25+24)
+	require.Zero(t, r.replay().Different)
+}
+
 func TestShadowModeTellsTheSitesNothing(t *testing.T) {
 	r := newRig(t, "2024-07-16", func(c *fleet.Config) { c.Shadow = true })
 	require.Equal(t, wire.Baseline, r.run(3)[2].Mode)

@@ -95,7 +95,7 @@ func (l *leader) flush(ctx context.Context) error {
 func (l *leader) settle(ctx context.Context, d store.Decision) error {
 	c, h := &store.Commit{Settled: &d}, market.HourOf(d.Hour)
 	if d.Delivery != store.Sent {
-		if d.Delivery == store.Late && d.Deadline.Equal(d.Hour) {
+		if d.Delivery == store.Late && !l.engine.WasDelivered(h) {
 			l.miss(c, market.Span{From: h, To: h + 1})
 		}
 		return l.commit(ctx, c)

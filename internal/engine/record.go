@@ -112,6 +112,12 @@ func (e *Engine) delivered(d *Delivered) {
 	}
 }
 
+// WasDelivered reports whether any revision of an open hour was delivered.
+func (e *Engine) WasDelivered(h market.Hour) bool {
+	r := e.record(h)
+	return r != nil && r.Delivered
+}
+
 // touch notes that what is known of an hour's draw has changed.
 func (e *Engine) touch(h market.Hour) {
 	for _, l := range e.Limits {

@@ -80,7 +80,7 @@ func (c *Config) checkSettings(d *yamlfile.Doc) {
 	d.Check(c.Risk >= 1e-100 && c.Risk < 1, "risk", "risk is a chance: it must be above 0 and below 1")
 	d.Check(c.HorizonHours >= 1, "horizon_hours", "horizon_hours must be at least 1")
 	d.Check(c.MeterTimeout >= 2, "meter_timeout_hours", "meter_timeout_hours must be at least 2")
-	d.Check(c.Lead >= Duration(time.Second) && c.Lead < Duration(time.Hour), "lead", "lead must be at least 1s and less than 1h")
+	d.Check((c.Lead >= Duration(time.Second) || c.Clock != nil && c.Lead >= 0) && c.Lead < Duration(time.Hour), "lead", "lead must be at least 1s and less than 1h")
 	d.Check(c.Objective.JobValue >= 0, "objective.job_value", "job_value cannot be negative")
 	d.Check(c.Objective.JobsPerHour >= 0, "objective.jobs_per_hour", "jobs_per_hour cannot be negative")
 	d.Check(c.Objective.MoveCost >= 0, "objective.move_cost", "move_cost cannot be negative")

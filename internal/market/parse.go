@@ -3,7 +3,6 @@ package market
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"path"
 	"regexp"
 	"slices"
@@ -129,61 +128,5 @@ func (f *File) collect(byZone [ZoneCount][]Dated, fiveMinute bool) {
 	f.Rows = Combine(f.Rows)
 	if advisory > 0 {
 		f.Notes = append(f.Notes, fmt.Sprintf("left out %d rows at the end that are, or may be, advisory", advisory))
-	}
-}
-
-// withoutAdvisory drops the forecasts that end today's five-minute file: rows
-// fifteen minutes apart. The first of them can follow a real row closely, so it goes too.
-func withoutAdvisory(rows []Dated) []Dated {
-	n := len(rows)
-	for n > 1 && rows[n-1].Unix%900 == 0 && rows[n-1].Unix-rows[n-2].Unix == 900 {
-		n--
-	}
-	if n < len(rows) {
-		n--
-	}
-	return rows[:n]
-}
-
-// weighHours averages intervals, each stamped at its end, by length into the hours they wholly cover.
-func weighHours(rows []Dated) (hours []Dated) {
-	const usual, longest = 300, 1800
-	var sum float64
-	var covered int64
-	for i, r := range rows {
-		from := (r.Unix - 1) / usual * usual
-		if i > 0 && r.Unix-rows[i-1].Unix <= longest {
-			from = rows[i-1].Unix
-		} else {
-			sum, covered = 0, 0
-		}
-		for from < r.Unix {
-			end := from/3600*3600 + 3600
-			to := min(end, r.Unix)
-			sum, covered, from = sum+r.Value*float64(to-from), covered+to-from, to
-			if to == end {
-				if covered == 3600 {
-					hours = append(hours, Dated{Unix: end - 3600, Value: math.Round(sum/36)/100 + 0})
-				}
-				sum, covered = 0, 0
-			}
-		}
-	}
-	return hours
-}
-
-// dropUnfinished leaves out real-time hours that were still running when the
-// file was written. NYISO's hourly file for a day in progress ends in one.
-func (f *File) dropUnfinished(now time.Time, hourly bool) {
-	span := f.Rows.Span()
-	if start, end := (span.To - 1).Day(); hourly && span.To < end && f.Rows.At(start) != nil {
-		span.To--
-	}
-	if !now.IsZero() {
-		span.To = min(span.To, HourOf(now))
-	}
-	if kept := f.Rows.Within(span); len(kept) < len(f.Rows) {
-		f.Notes = append(f.Notes, fmt.Sprintf("left out the unfinished hour from %s", f.Rows[len(kept)].Hour))
-		f.Rows = kept
 	}
 }

@@ -39,12 +39,9 @@ var zoneByKey = func() map[string]Zone {
 		for _, name := range names {
 			key := sheet.Key(name)
 			byKey[key] = Zone(z)
-			if len(names[1]) == 1 {
-				byKey[sheet.Key(names[1])+key] = Zone(z) // "A - West"
+			if letter := sheet.Key(names[1]); len(letter) == 1 && key != letter {
+				byKey[letter+key] = Zone(z) // "A - West"
 			}
-		}
-		if len(names[1]) == 1 {
-			delete(byKey, sheet.Key(names[1]+names[1]))
 		}
 	}
 	return byKey

@@ -93,8 +93,7 @@ func (s *Store) Commit(ctx context.Context, c *Commit) error {
 		b.Queue(`UPDATE fleets SET config = $2, edition = edition + 1 WHERE name = $1`, fleet, c.Config)
 	}
 	if c.Missed.To > c.Missed.From {
-		b.Queue(`INSERT INTO missed SELECT $1, $2, $3 WHERE NOT EXISTS (SELECT FROM decisions WHERE fleet = $1 AND hour = $2 AND delivery = 'sent')
-			ON CONFLICT DO NOTHING`, fleet, c.Missed.From.Time(), c.Missed.To.Time())
+		b.Queue(`INSERT INTO missed VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, fleet, c.Missed.From.Time(), c.Missed.To.Time())
 	}
 	if d := c.Settled; d != nil {
 		b.Queue(`UPDATE decisions SET delivery = $4 WHERE fleet = $1 AND hour = $2 AND revision = $3`, fleet, d.Hour, d.Revision, d.Delivery)
