@@ -133,8 +133,8 @@ func (d *Daemon) Run(ctx context.Context) error {
 		}
 		return err
 	})
-	if errors.Is(err, context.Cause(ctx)) && err != nil {
-		return nil // stopped while waiting
+	if ctx.Err() != nil {
+		return nil //nolint:nilerr // being stopped while waiting is a clean stop
 	}
 	if err != nil {
 		return err
