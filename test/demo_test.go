@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -37,6 +38,20 @@ func TestTheDemoFetchesTheLatestPrices(t *testing.T) {
 	p := demo(t, "--fetch", "--base-url", mirrorServer(t), "--hours", "5")
 	require.Zero(t, p.Wait(t))
 	require.Regexp(t, `(?s)2025-03-0\d 23:00 EST.*decisions in Postgres: 5`, p.Stdout.String())
+}
+
+func TestTheDemoCannotSpeakForAFleetOrChangeItsPrices(t *testing.T) {
+	s := newStack(t, 200*time.Millisecond)
+	daemon, _ := s.daemon()
+	s.await(1)
+	daemon.Kill()
+	invented := testenv.File(t, "invented.csv", "hour,A,B,C,D,E\n"+rehearsalStart+",1,2,3,4,5\n")
+	for _, database := range []string{"", s.url} {
+		p := demo(t, "--nats-url", s.nats, "--database-url", database, "--prices", invented, "--hours", "1")
+		require.Zero(t, p.Wait(t))
+		require.Contains(t, p.Stdout.String(), "fleet ny5-demo")
+	}
+	require.Empty(t, testenv.Column[int](t, s.url, `SELECT version FROM prices WHERE version > 1`))
 }
 
 func TestAPrivatePostgresThatDiesIsStartedAgain(t *testing.T) {

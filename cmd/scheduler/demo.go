@@ -26,6 +26,7 @@ import (
 	"headroom/internal/store"
 	"headroom/internal/view"
 	"headroom/internal/web"
+	"headroom/internal/wire"
 )
 
 type demo struct {
@@ -139,7 +140,8 @@ func (d *demo) loadPrices(ctx context.Context) (market.Series, error) {
 	return prices.Within(market.Span{From: d.span.From, To: d.span.To + 48}), nil
 }
 
-// fillDatabase stores the prices, and gives the fleet a name that has no history here.
+// fillDatabase stores the prices, and gives the fleet a name that has no
+// history on either server, so that a demo cannot speak for a real fleet.
 func (d *demo) fillDatabase(ctx context.Context, prices market.Series) error {
 	if err := d.db.Migrate(ctx); err != nil {
 		return err
@@ -149,8 +151,19 @@ func (d *demo) fillDatabase(ctx context.Context, prices market.Series) error {
 		return err
 	}
 	cfg := d.sim.Config
-	for name, n := cfg.Fleet, 2; slices.Contains(taken, cfg.Fleet); n++ {
+	for name, n := cfg.Fleet, 2; ; n++ {
+		ask, cancel := context.WithTimeout(ctx, 10*time.Second)
+		last, err := d.conn.Last(ask, wire.Subjects{Fleet: cfg.Fleet}.Allocation())
+		if cancel(); err != nil {
+			return cmp.Or(d.conn.Err(), err)
+		}
+		if last == nil && !slices.Contains(taken, cfg.Fleet) {
+			break
+		}
 		cfg.Fleet = name + "-demo" + strconv.Itoa(n)
+	}
+	if d.market == market.DayAhead && d.database.URL() != "" {
+		d.market = market.Demo
 	}
 	_, err = d.db.ImportPrices(ctx, func(im *store.Import) error { return im.Add(ctx, d.market, prices) })
 	return err
@@ -175,8 +188,11 @@ func (d *demo) play(cmd *cobra.Command) (score site.Score, err error) {
 	mux := web.Probes(registry, scheduler.Alive, scheduler.Ready)
 	(&web.Dashboard{Store: d.db, Log: slog.Default(), Wall: wall.now, Note: ". The plant is simulated."}).Register(mux)
 
-	source := map[market.Market]string{market.DayAhead: "day-ahead prices as given", market.Synthetic: "synthetic prices (give --prices or --fetch for real ones)"}
-	fmt.Fprintf(d.out, "Headroom demo: fleet %s, a simulated plant, %s.\n", cfg.Fleet, source[d.market])
+	source := "day-ahead prices as given"
+	if d.market == market.Synthetic {
+		source = "synthetic prices (give --prices or --fetch for real ones)"
+	}
+	fmt.Fprintf(d.out, "Headroom demo: fleet %s, a simulated plant, %s.\n", cfg.Fleet, source)
 	fmt.Fprintf(d.out, "Dashboard: http://%s\nOne hour lasts %s. Ctrl-C stops it.\n", listener.Addr(), hour)
 	if d.database.URL() == "" {
 		fmt.Fprintf(d.out, "In another terminal, try: scheduler explain --embedded %s\n", d.dir)

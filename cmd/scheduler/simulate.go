@@ -31,6 +31,9 @@ func simulateCommand() *cobra.Command {
 			if sim.Plant, err = plant.Load(plantPath, sim.Config); err != nil {
 				return err
 			}
+			if sim.Config.Clock == nil {
+				slog.Warn("this fleet has no rehearsal clock: simulated readings will enter its real history", "fleet", sim.Config.Fleet)
+			}
 			if sim.Bus, err = nats.connect("headroom simulate"); err != nil {
 				return err
 			}

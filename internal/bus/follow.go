@@ -29,7 +29,7 @@ func (c *Conn) Last(ctx context.Context, subject string) (*Stored, error) {
 	}
 	// The jetstream package would ask any replica, which may lag.
 	msg, err := legacy.GetLastMsg(AllocationStream, subject, nats.Context(ctx))
-	if errors.Is(err, nats.ErrMsgNotFound) {
+	if errors.Is(err, nats.ErrMsgNotFound) || errors.Is(err, nats.ErrStreamNotFound) {
 		return nil, nil
 	}
 	if err != nil {

@@ -70,11 +70,13 @@ func ParseZone(name string) (Zone, error) {
 // Market is a series of prices.
 type Market string
 
-// The markets. Synthetic prices are kept apart so that no real fleet can be run on them.
+// The markets. Synthetic prices, and those that a demo brings to a database
+// not its own, are kept apart so that no real fleet can be run on them.
 const (
 	DayAhead  Market = "dam"
 	RealTime  Market = "rt"
 	Synthetic Market = "synthetic"
+	Demo      Market = "demo"
 )
 
 // ParseMarket reads a --market flag.

@@ -161,9 +161,11 @@ func (f *Fleet) Status(ctx context.Context) (s *Status, err error) {
 	}
 	s.Current = s.Allocation != nil && market.HourOf(s.Allocation.Hour) == market.HourOf(f.Now)
 	last, err := f.db.LastPriceHour(ctx, market.DayAhead)
-	if errors.Is(err, store.ErrNotFound) && s.Rehearsal {
-		last, err = f.db.LastPriceHour(ctx, market.Synthetic)
-		s.SyntheticPrices = err == nil
+	for _, m := range []market.Market{market.Demo, market.Synthetic} {
+		if errors.Is(err, store.ErrNotFound) && s.Rehearsal {
+			last, err = f.db.LastPriceHour(ctx, m)
+			s.SyntheticPrices = err == nil && m == market.Synthetic
+		}
 	}
 	if err == nil {
 		s.PricesThrough = new(last.UTC())
