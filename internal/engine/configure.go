@@ -44,7 +44,7 @@ func (e *Engine) configure(in *Configure) {
 		r.rearrange(old, cfg)
 	}
 	if !slices.Equal(old.Zones(), cfg.Zones()) {
-		e.Prices.Recent, e.Prices.Through = nil, 0
+		e.Prices.Recent, e.Prices.Through, e.Ahead = nil, 0, nil
 	}
 	e.Config, e.Limits = cfg, limits
 	if e.bind(); e.First == 0 {

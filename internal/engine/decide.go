@@ -62,6 +62,7 @@ func (e *Engine) decide(in *Decide) {
 		e.remind(in.Hour, wire.NoPrice, "", reason)
 	}
 	d := e.choose(in.Hour, prices, reason)
+	e.Ahead = d.laterPrices
 	e.issue(e.open(in.Hour), d)
 }
 

@@ -51,6 +51,8 @@ type state struct {
 	Limits []*limit    `json:"limits"`
 	Holds  []Override  `json:"holds"`
 	Prices forecaster  `json:"prices"`
+	// Ahead is the prices that the last decision saw for the hours after its own. A revision plans on them.
+	Ahead [][]float64 `json:"ahead"`
 	// Alarm, if set, is why the standing allocations must go to the baseline.
 	Alarm string `json:"alarm"`
 	// Unreviewed is set when the standing allocations may no longer be right.

@@ -9,6 +9,7 @@ import (
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
+	"headroom/internal/testenv"
 	"headroom/internal/wire"
 )
 
@@ -171,6 +172,17 @@ func TestThePlanMakesUpForWhatWasNotDrawn(t *testing.T) {
 	require.Less(t, short.DrawnMWh, p.DrawnMWh-0.99)
 	require.InDelta(t, 600, short.DrawnMWh+more, 1e-5)
 	require.Equal(t, wire.Hold, short.Hours[midnight-4-r.now].Mode, "a hold must show in the plan")
+}
+
+func TestARevisionPlansOverThePostedHours(t *testing.T) {
+	r := newRig(t, "training-")
+	before := r.run(72 + 3)
+	lowered, _ := testenv.Example(t, "training-")
+	*lowered.Limits[0].Max = before.Bounds[0].Upper - 1
+	r.Apply(engine.Event{Configure: &engine.Configure{Config: lowered, Now: r.now}})
+	out := r.Apply(engine.Event{Review: &engine.Review{Now: r.now}})
+	require.Empty(t, out.Alerts, "the day's energy is still within reach")
+	require.Len(t, r.Plan(&out.Decisions[0]).Hours, 22)
 }
 
 func TestRevisionsAreNumberedAboveThoseOnNATSAfterARestore(t *testing.T) {

@@ -29,9 +29,18 @@ func (e *Engine) review(now market.Hour) {
 		}
 		held := e.holdAt(r.Hour) != nil
 		if held && r.Mode != wire.Hold || !slices.Equal(r.Asked, e.baseline) && (reason != "" || !e.stands(r)) {
-			e.issue(r, e.choose(r.Hour, [][]float64{r.Price}, reason))
+			e.issue(r, e.choose(r.Hour, e.pricesFrom(r.Hour), reason))
 		}
 	}
+}
+
+// pricesFrom returns the prices last seen for a decided hour and those after it.
+func (e *Engine) pricesFrom(h market.Hour) [][]float64 {
+	prices := make([][]float64, e.Last()+1-h)
+	for _, r := range e.Hours[e.find(h):] {
+		prices[r.Hour-h] = r.Price
+	}
+	return append(prices, e.Ahead...)
 }
 
 // stands reports whether an hour's allocation is still inside the limits and the fleet's totals.
