@@ -182,7 +182,7 @@ func TestARevisionPlansOverThePostedHours(t *testing.T) {
 	r.Apply(engine.Event{Configure: &engine.Configure{Config: lowered, Now: r.now}})
 	out := r.Apply(engine.Event{Review: &engine.Review{Now: r.now}})
 	require.Empty(t, out.Alerts, "the day's energy is still within reach")
-	require.Len(t, r.Plan(&out.Decisions[0]).Hours, 22)
+	require.Len(t, r.Plan(&out.Decisions[0]).Hours, int(market.DayAheadEnd(r.now)-r.now))
 }
 
 func TestRevisionsAreNumberedAboveThoseOnNATSAfterARestore(t *testing.T) {
