@@ -37,10 +37,7 @@ func reading(cfg *fleet.Config, p *plant.Plant, rng *rand.Rand, id string, hour 
 	values := make([]float64, len(cfg.Limits))
 	p.Truth(values, mw, 0)
 	p.Read(values, values, rng)
-	t := &wire.Telemetry{ID: id, Hour: hour, Readings: map[string]float64{}}
-	for i, l := range cfg.Limits {
-		t.Readings[l.Name] = values[i]
-	}
+	t := &wire.Telemetry{ID: id, Hour: hour, Readings: cfg.ByLimit(values)}
 	return t
 }
 

@@ -45,6 +45,15 @@ func horizon(cfg *fleet.Config, h market.Hour) market.Hour {
 	return h + 1
 }
 
+// evenPace turns a day's energy into the same total every hour, for a policy that cannot plan.
+func evenPace(d fleet.Demand) fleet.Demand {
+	if d.DailyMWh == 0 {
+		return d
+	}
+	pace := d.DailyMWh / 24
+	return fleet.Demand{MinTotalMW: &pace, MaxTotalMW: &pace}
+}
+
 // live is the daemon's engine, driven by the calls that the daemon makes. It holds no plant.
 type live struct {
 	engine             engine.Engine
@@ -55,10 +64,8 @@ type live struct {
 func newLive(name string, s *Scenario) *live {
 	cfg := *s.Config
 	cfg.Policy, cfg.Shadow = name, false
-	if name == fleet.SOPGD && cfg.Demand.DailyMWh > 0 {
-		// It cannot plan, so it keeps the day's even pace.
-		pace := cfg.Demand.DailyMWh / 24
-		cfg.Demand = fleet.Demand{MinTotalMW: &pace, MaxTotalMW: &pace}
+	if name == fleet.SOPGD {
+		cfg.Demand = evenPace(cfg.Demand)
 	}
 	p := &live{dayAhead: s.DayAhead.posted(), realTime: s.RealTime.posted()}
 	p.engine.Apply(engine.Event{Configure: &engine.Configure{Config: &cfg}})

@@ -176,10 +176,7 @@ func TestTargetWarmStart(t *testing.T) {
 		}
 		s.Plant.Truth(values, mw, 0)
 		s.Plant.Read(values, values, rng)
-		past := engine.PastHour{Hour: h, MW: s.Config.BySite(mw), Readings: map[string]float64{}}
-		for i, name := range s.Config.LimitNames() {
-			past.Readings[name] = values[i]
-		}
+		past := engine.PastHour{Hour: h, MW: s.Config.BySite(mw), Readings: s.Config.ByLimit(values)}
 		s.History = append(s.History, past)
 	}
 	warm := honest(t, s, fleet.SOPGDPlus, *seeds, 0.95)

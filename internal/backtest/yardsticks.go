@@ -37,10 +37,7 @@ func trueLimits(dst []safeoco.Constraint, s *Scenario, all []int, scale func(i i
 // The loss is linear in the price, so that is the best allocation at the mean price.
 func bestFixed(s *Scenario) fixed {
 	cfg, zones := *s.Config, s.Config.Zones()
-	if daily := cfg.Demand.DailyMWh; daily > 0 {
-		pace := daily / 24
-		cfg.Demand = fleet.Demand{MinTotalMW: &pace, MaxTotalMW: &pace}
-	}
+	cfg.Demand = evenPace(cfg.Demand)
 	price, mean, count := make([]float64, len(zones)), make([]float64, len(zones)), 0.0
 	least, most := slices.Repeat([]float64{math.Inf(1)}, len(cfg.Limits)), slices.Repeat([]float64{math.Inf(-1)}, len(cfg.Limits))
 	for h := s.Span.From; h < s.Span.To; h++ {

@@ -99,10 +99,7 @@ func (r *rig) reading(a wire.Allocation) wire.Telemetry {
 	values := make([]float64, len(r.cfg.Limits))
 	r.plant.Truth(values, mw, 0)
 	r.plant.Read(values, values, rand.New(rand.NewPCG(1, uint64(a.Hour.Unix()))))
-	t := wire.Telemetry{ID: a.Hour.String(), Hour: a.Hour, Readings: map[string]float64{}}
-	for i, name := range r.cfg.LimitNames() {
-		t.Readings[name] = values[i]
-	}
+	t := wire.Telemetry{ID: a.Hour.String(), Hour: a.Hour, Readings: r.cfg.ByLimit(values)}
 	return t
 }
 

@@ -49,10 +49,7 @@ func (r *rig) read(mw []float64) (t wire.Telemetry, violated bool) {
 	r.plant.Truth(values, mw, 0)
 	violated = plant.Excess(r.cfg, values) > 0
 	r.plant.Read(values, values, r.rng)
-	t = wire.Telemetry{Hour: r.now.Time(), Readings: map[string]float64{}}
-	for i, name := range r.cfg.LimitNames() {
-		t.Readings[name] = values[i]
-	}
+	t = wire.Telemetry{Hour: r.now.Time(), Readings: r.cfg.ByLimit(values)}
 	return t, violated
 }
 

@@ -215,6 +215,15 @@ func (c *Config) BySite(values []float64) map[string]float64 {
 	return named
 }
 
+// ByLimit names a value for each limit.
+func (c *Config) ByLimit(values []float64) map[string]float64 {
+	named := make(map[string]float64, len(values))
+	for i, v := range values {
+		named[c.Limits[i].Name] = v
+	}
+	return named
+}
+
 // InOrder is the inverse of [Config.BySite]. It reports whether every site had a value.
 func (c *Config) InOrder(named map[string]float64) (values []float64, whole bool) {
 	whole = true

@@ -102,10 +102,7 @@ func (s *Simulator) play(a wire.Allocation, revised bool) {
 		return
 	}
 	s.Plant.Read(values, values, rand.New(rand.NewPCG(s.Seed, uint64(h))))
-	t := wire.Telemetry{ID: "simulated/" + h.String(), Hour: a.Hour, Readings: map[string]float64{}, AppliedMW: s.Config.BySite(mw)}
-	for i, l := range s.Config.Limits {
-		t.Readings[l.Name] = values[i]
-	}
+	t := wire.Telemetry{ID: "simulated/" + h.String(), Hour: a.Hour, Readings: s.Config.ByLimit(values), AppliedMW: s.Config.BySite(mw)}
 	s.outbox = append(s.outbox, t)
 }
 
