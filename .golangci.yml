@@ -17,7 +17,7 @@ linters:
     depguard:
       rules:
         pure:
-          files: ["**/internal/safeoco/*.go", "**/internal/engine/*.go", "!$test"]
+          files: ["**/internal/{cone,safeoco,background,limit,plan,policy,ledger,engine}/*.go", "!$test"]
           deny:
             - {pkg: os, desc: no I/O}
             - {pkg: io, desc: no I/O}
@@ -25,15 +25,24 @@ linters:
             - {pkg: log, desc: no I/O}
             - {pkg: time, desc: no clock}
             - {pkg: sync, desc: no goroutines}
+        cone:
+          files: ["**/internal/cone/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
         safeoco:
           files: ["**/internal/safeoco/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/cone]
+        sheet:
+          files: ["**/internal/sheet/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
         market:
           files: ["**/internal/market/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/market]
+          allow: [headroom/internal/sheet]
         wire:
           files: ["**/internal/wire/**", "!$test"]
           list-mode: lax
@@ -50,31 +59,74 @@ linters:
           files: ["**/internal/meter/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
+        journal:
+          files: ["**/internal/journal/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+        background:
+          files: ["**/internal/background/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+        tag:
+          files: ["**/internal/tag/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/market]
+        hourly:
+          files: ["**/internal/hourly/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/sheet, headroom/internal/market]
         fleet:
           files: ["**/internal/fleet/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/market, headroom/internal/fleet]
+          allow: [headroom/internal/market, headroom/internal/sheet, headroom/internal/fleet]
+        limit:
+          files: ["**/internal/limit/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/safeoco, headroom/internal/background, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market]
+        plan:
+          files: ["**/internal/plan/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/cone, headroom/internal/fleet, headroom/internal/market]
+        policy:
+          files: ["**/internal/policy/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/plan$, headroom/internal/limit, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market]
+        ledger:
+          files: ["**/internal/ledger/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/fleet, headroom/internal/market]
         engine:
           files: ["**/internal/engine/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/safeoco, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/journal, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         plant:
           files: ["**/internal/plant/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/fleet, headroom/internal/market]
+          allow: [headroom/internal/fleet, headroom/internal/market, headroom/internal/hourly]
         store:
           files: ["**/internal/store/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/market, headroom/internal/wire, headroom/migrations]
+          allow: [headroom/internal/market, headroom/internal/wire, headroom/internal/journal, headroom/migrations]
         bus:
           files: ["**/internal/bus/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
           allow: [headroom/internal/wire]
+        guard:
+          files: ["**/internal/guard/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         ingest:
           files: ["**/internal/ingest/**", "!$test"]
           list-mode: lax
@@ -84,37 +136,37 @@ linters:
           files: ["**/internal/daemon/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/engine, headroom/internal/store, headroom/internal/bus, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/engine, headroom/internal/journal, headroom/internal/guard, headroom/internal/tag, headroom/internal/store, headroom/internal/bus, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         site:
           files: ["**/internal/site/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/plant, headroom/internal/bus, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/plant, headroom/internal/ledger, headroom/internal/bus, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         calibrate:
           files: ["**/internal/calibrate/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/engine, headroom/internal/fleet, headroom/internal/market, headroom/internal/report]
+          allow: [headroom/internal/engine, headroom/internal/journal, headroom/internal/background, headroom/internal/plant, headroom/internal/hourly, headroom/internal/sheet, headroom/internal/fleet, headroom/internal/market, headroom/internal/report]
         backtest:
           files: ["**/internal/backtest/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/engine, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/engine, headroom/internal/journal, headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/tag, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/hourly, headroom/internal/sheet, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         paper:
           files: ["**/internal/paper/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/backtest, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/fleet, headroom/internal/market, headroom/examples]
+          allow: [headroom/internal/backtest, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market, headroom/examples]
         view:
           files: ["**/internal/view/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/store, headroom/internal/engine, headroom/internal/fleet, headroom/internal/report, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/store, headroom/internal/engine, headroom/internal/journal, headroom/internal/ledger, headroom/internal/tag, headroom/internal/fleet, headroom/internal/report, headroom/internal/market, headroom/internal/wire]
         web:
           files: ["**/internal/web/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/view, headroom/internal/store, headroom/internal/report, headroom/internal/market]
+          allow: [headroom/internal/view, headroom/internal/store, headroom/internal/report, headroom/internal/market, headroom/internal/wire]
         cli:
           files: ["**/internal/cli/**", "!$test"]
           list-mode: lax

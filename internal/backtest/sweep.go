@@ -7,9 +7,9 @@ import (
 
 	"headroom/internal/fleet"
 	"headroom/internal/fleet/yamlfile"
-	"headroom/internal/market/sheet"
 	"headroom/internal/plant"
 	"headroom/internal/report"
+	"headroom/internal/sheet"
 )
 
 const maxVariants = 1000

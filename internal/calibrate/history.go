@@ -12,7 +12,7 @@ import (
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // unitSuffix is a unit after a column's name, as in "north (MW)".

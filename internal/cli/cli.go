@@ -18,8 +18,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/market"
-	"headroom/internal/market/sheet"
 	"headroom/internal/report"
+	"headroom/internal/sheet"
 	"headroom/internal/store"
 )
 

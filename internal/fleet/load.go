@@ -9,7 +9,7 @@ import (
 
 	"headroom/internal/fleet/yamlfile"
 	"headroom/internal/market"
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"headroom/examples"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 func TestABadConfigNamesFileLineAndCause(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/cenkalti/backoff/v5"
 
 	"headroom/internal/market"
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // The defaults of a [Client].

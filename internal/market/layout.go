@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // maxPrice is far beyond any cap that NYISO has set; a larger figure is a misread column.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // File is the prices in one table.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"headroom/internal/market"
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 	"headroom/internal/testenv"
 )
 

@@ -3,7 +3,7 @@ package market
 import (
 	"strings"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // Times says where a table keeps its times.

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // Limits on a zip. NYISO's largest holds 31 files and unpacks to 8 MB.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // Dated is a table's row, with its time as written and, once resolved, as an instant.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // Zone is a NYISO price zone. The values are positions in stored price arrays and must not change.

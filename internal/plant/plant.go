@@ -10,7 +10,7 @@ import (
 
 	"headroom/internal/fleet"
 	"headroom/internal/fleet/yamlfile"
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // maxDelay keeps a simulated reading within the hours for which the engine takes one.

@@ -7,7 +7,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 // Set returns a document with one value set. The path is keys joined by dots;

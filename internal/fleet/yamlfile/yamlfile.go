@@ -16,7 +16,7 @@ import (
 	"github.com/agnivade/levenshtein"
 	"go.yaml.in/yaml/v3"
 
-	"headroom/internal/market/sheet"
+	"headroom/internal/sheet"
 )
 
 const (
