@@ -2,8 +2,8 @@ package main
 
 import (
 	"log/slog"
+	"time"
 
-	"github.com/robfig/cron/v3"
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
@@ -27,7 +27,7 @@ func runCommand() *cobra.Command {
 			if service.Markets, err = parseMarkets(marketName); err != nil {
 				return err
 			}
-			if service.Schedule, err = cron.ParseStandard(schedule); err != nil {
+			if service.Schedule, err = ingest.ParseSchedule(schedule, time.Now()); err != nil {
 				return cli.Usagef("--schedule: %w", err)
 			}
 			if service.Client, err = nyiso.client(); err != nil {
