@@ -1,15 +1,11 @@
-// Package sheet reads delimited text as spreadsheets really save it: in any
-// common encoding, with any common delimiter, under a title, among blank rows,
-// and with dates and numbers spelled for any common locale. Where a spelling is
+// Package sheet reads tables as people really save them: as a workbook, or as
+// delimited text in any common encoding, under a title, among blank rows, and
+// with dates and numbers spelled for any common locale. Where a spelling is
 // ambiguous it returns an error instead of a guess.
 package sheet
 
 import (
-	"bytes"
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"unicode"
@@ -39,11 +35,25 @@ func Errorf(file string, line int, format string, args ...any) error {
 
 // Table is a header and the rows under it, trimmed of space.
 type Table struct {
-	File       string
+	// File is the file's name. In a workbook of several sheets, the sheet's follows in brackets.
+	File string
+	// Sheet is the name of the workbook's sheet, or empty for text.
+	Sheet string
+	// Title is the rows above the header, without the blank ones.
+	Title      [][]string
 	Header     []string
 	HeaderLine int
 	Rows       []Row
-	Delimiter  rune
+	// Delimiter is ',' for a workbook, whose numbers have a decimal point.
+	Delimiter rune
+
+	joined []joinedSheet
+}
+
+// joinedSheet is a further sheet of a table, whose lines are counted on from offset.
+type joinedSheet struct {
+	file   string
+	offset int
 }
 
 // Row has one cell for each header cell.
@@ -54,7 +64,19 @@ type Row struct {
 
 // Errorf returns an [*Error] at a line of the table's file.
 func (t *Table) Errorf(line int, format string, args ...any) error {
-	return Errorf(t.File, line, format, args...)
+	file, line := t.Locate(line)
+	return Errorf(file, line, format, args...)
+}
+
+// Locate returns the place of a [Row.Line] as the user sees it. The two differ
+// only in a table joined from several sheets.
+func (t *Table) Locate(line int) (file string, lineInFile int) {
+	for _, later := range slices.Backward(t.joined) {
+		if line > later.offset {
+			return later.file, line - later.offset
+		}
+	}
+	return t.File, line
 }
 
 // Key reduces a name to its lower-case letters and digits, for comparing names as people spell them.
@@ -68,40 +90,44 @@ func Key(name string) string {
 }
 
 // Parse finds the first row that isHeader accepts and reads the table under
-// it. want describes such a header, for the error when there is none.
+// it. want describes such a header, for the error when there is none. The
+// sheets of a workbook that share a header make one table, and those without a
+// header are passed over. The last call of isHeader is for the table returned.
 func Parse(file string, data []byte, want string, isHeader func([]string) bool) (*Table, error) {
-	text := Decode(data)
-	switch start := bytes.TrimSpace(text); {
-	case len(start) == 0:
-		return nil, Errorf(file, 1, "the file is empty")
-	case start[0] == '<':
-		return nil, Errorf(file, 1, "this is an HTML or XML page, not a table")
-	case bytes.HasPrefix(data, []byte("PK\x03\x04")), bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
-		return nil, Errorf(file, 1, "this is a workbook or an archive; save it as CSV")
+	tables, err := ParseAll(file, data, want, isHeader)
+	if err != nil {
+		return nil, err
 	}
-	for _, delimiter := range ",;\t|" {
-		r := csv.NewReader(bytes.NewReader(text))
-		r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = delimiter, -1, delimiter != '\t'
-		for range headerSearchRows {
-			cells, err := r.Read()
-			if errors.Is(err, io.EOF) {
-				break
-			}
-			if cells = trim(cells); err != nil || !isHeader(cells) {
-				continue
-			}
-			t := &Table{File: file, Header: cells, Delimiter: delimiter}
-			t.HeaderLine, _ = r.FieldPos(0)
-			if err := t.read(r); err != nil {
-				return nil, err
-			}
-			if text[len(text)-1] != '\n' {
-				return t, t.checkLastCell()
-			}
-			return t, nil
+	t := tables[0]
+	for _, next := range tables[1:] {
+		if !slices.Equal(next.Header, t.Header) {
+			return nil, Errorf(file, 0, "the sheets %s and %s hold different tables; save the one to read as a file of its own", Quote(t.Sheet), Quote(next.Sheet))
 		}
+		t.join(next)
 	}
-	return nil, Errorf(file, 1, "no header found: expected %s", want)
+	isHeader(t.Header)
+	return t, nil
+}
+
+// ParseAll is like [Parse], but returns a table for each sheet that has one. Text is a single sheet.
+func ParseAll(file string, data []byte, want string, isHeader func([]string) bool) (tables []*Table, err error) {
+	if IsWorkbook(data) {
+		tables, err = parseWorkbook(file, data, isHeader)
+	} else {
+		tables, err = parseText(file, data, isHeader)
+	}
+	if err == nil && len(tables) == 0 {
+		return nil, Errorf(file, 1, "no header found: expected %s", want)
+	}
+	return tables, err
+}
+
+func (t *Table) join(next *Table) {
+	offset := t.Rows[len(t.Rows)-1].Line
+	t.joined = append(t.joined, joinedSheet{file: next.File, offset: offset})
+	for _, row := range next.Rows {
+		t.Rows = append(t.Rows, Row{Line: offset + row.Line, Cells: row.Cells})
+	}
 }
 
 // trim strips space from the cells and drops the empty ones at the end.
@@ -115,56 +141,18 @@ func trim(cells []string) []string {
 	return cells
 }
 
-// isUnits recognises a second header row, which has nothing under the first name and no digit.
-func isUnits(cells []string) bool {
-	return cells[0] == "" && !strings.ContainsAny(strings.Join(cells, ""), "0123456789")
+// holdsNoData recognises what people keep among the rows: a blank, a comment,
+// the header again, units under the header, and a total.
+func (t *Table) holdsNoData(cells []string) bool {
+	if len(cells) == 0 {
+		return true
+	}
+	comment := len(cells) == 1 && strings.HasPrefix(cells[0], "#")
+	units := len(t.Rows) == 0 && cells[0] == "" && !strings.ContainsAny(strings.Join(cells, ""), "0123456789")
+	return comment || units || slices.Equal(cells, t.Header) || strings.EqualFold(cells[0], "total")
 }
 
-func (t *Table) read(r *csv.Reader) error {
-	for {
-		all, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if parse := new(csv.ParseError); errors.As(err, &parse) {
-			return t.Errorf(parse.StartLine, "the line is cut off or wrongly quoted: %v", parse.Err)
-		}
-		line, _ := r.FieldPos(0)
-		switch cells := trim(all); {
-		case len(cells) == 0 || strings.HasPrefix(cells[0], "#") && len(cells) == 1 || slices.Equal(cells, t.Header):
-		case isUnits(cells) && len(t.Rows) == 0, strings.EqualFold(cells[0], "total"):
-		case len(all) < len(t.Header):
-			return t.Errorf(line, "the line is cut off: it has %d of the header's %d fields", len(all), len(t.Header))
-		case len(cells) > len(t.Header):
-			return t.Errorf(line, "the line has %d fields but the header has %d; is a decimal comma unquoted?", len(cells), len(t.Header))
-		default:
-			t.Rows = append(t.Rows, Row{Line: line, Cells: all[:len(t.Header)]})
-		}
-	}
-	if len(t.Rows) == 0 {
-		return t.Errorf(t.HeaderLine, "there are no rows under the header")
-	}
-	return nil
-}
-
-// checkLastCell finds a file that stops inside its last number: it lacks the
-// final line end, and the decimals that every other row has.
-func (t *Table) checkLastCell() error {
-	decimals := func(r Row) int {
-		cell := r.Cells[len(r.Cells)-1]
-		if at := strings.LastIndexAny(cell, ".,"); at >= 0 {
-			return len(cell) - at - 1
-		}
-		return 0
-	}
-	last, usual := t.Rows[len(t.Rows)-1], decimals(t.Rows[0])
-	for _, r := range t.Rows[:len(t.Rows)-1] {
-		if decimals(r) != usual {
-			return nil
-		}
-	}
-	if len(t.Rows) > 10 && decimals(last) < usual {
-		return t.Errorf(last.Line, "the last line is cut off at %q", last.Cells[len(last.Cells)-1])
-	}
-	return nil
+// errNoRows is the error for a header with nothing under it.
+func (t *Table) errNoRows() error {
+	return t.Errorf(t.HeaderLine, "there are no rows under the header")
 }
