@@ -63,10 +63,12 @@ linters:
           files: ["**/internal/journal/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
+          allow: [headroom/internal/market]
         background:
           files: ["**/internal/background/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
+          allow: [headroom/internal/cone, headroom/internal/safeoco]
         tag:
           files: ["**/internal/tag/**", "!$test"]
           list-mode: lax

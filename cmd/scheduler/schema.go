@@ -42,6 +42,7 @@ func schemaOf(name string) (*jsonschema.Schema, error) {
 	}
 	schema, err := jsonschema.ForType(t, &jsonschema.ForOptions{TypeSchemas: map[reflect.Type]*jsonschema.Schema{
 		reflect.TypeFor[fleet.Duration](): {Type: "string"},
+		reflect.TypeFor[fleet.Hours]():    {Type: "string"},
 		reflect.TypeFor[time.Time]():      {Type: "string", Format: "date-time"},
 	}})
 	if err != nil {

@@ -29,22 +29,54 @@ const (
 	LastRealTime = "last-real-time"
 )
 
+// The values of fallback.
+const (
+	AnySite  = "any-site"
+	Together = "together"
+)
+
+// DefaultCrossings is the budget of a config that names none, in hours a year.
+const DefaultCrossings = 4
+
 // Config is fleet.yaml. The json tags name its keys.
 type Config struct {
-	Fleet        string    `json:"fleet" jsonschema:"the fleet's name: one token of a NATS subject"`
-	Policy       string    `json:"policy,omitempty" jsonschema:"so-pgd-plus (default) or so-pgd"`
-	HorizonHours int       `json:"horizon_hours,omitempty" jsonschema:"so-pgd's horizon T; default 8760"`
-	Risk         float64   `json:"risk" jsonschema:"the chance, over the fleet's whole life, that any limit is ever crossed"`
-	Lead         Duration  `json:"lead,omitempty" jsonschema:"how long before its hour an allocation is published; default 5m"`
-	Settlement   string    `json:"settlement,omitempty" jsonschema:"which price the fleet pays: day-ahead (default) or real-time"`
-	Forecast     string    `json:"forecast,omitempty" jsonschema:"how a real-time price is forecast: blend (default), day-ahead or last-real-time"`
-	Shadow       bool      `json:"shadow,omitempty" jsonschema:"decide and store, but publish where no site listens"`
-	MeterTimeout int       `json:"meter_timeout_hours,omitempty" jsonschema:"go to the baseline when a limit has had no usable reading for this long; default 48"`
-	Objective    Objective `json:"objective,omitzero"`
-	Sites        []Site    `json:"sites"`
-	Limits       []Limit   `json:"limits,omitempty"`
-	Demand       Demand    `json:"demand,omitzero"`
-	Clock        *Clock    `json:"clock,omitempty" jsonschema:"rehearsal only"`
+	Fleet            string    `json:"fleet" jsonschema:"the fleet's name: one token of a NATS subject"`
+	Policy           string    `json:"policy,omitempty" jsonschema:"so-pgd-plus (default) or so-pgd"`
+	HorizonHours     int       `json:"horizon_hours,omitempty" jsonschema:"so-pgd's horizon T; default 8760"`
+	Risk             float64   `json:"risk" jsonschema:"the chance, over the fleet's whole life, that any limit is ever crossed"`
+	Lead             Duration  `json:"lead,omitempty" jsonschema:"how long before its hour an allocation is published; default 5m"`
+	Settlement       string    `json:"settlement,omitempty" jsonschema:"which price the fleet pays: day-ahead (default) or real-time"`
+	Forecast         string    `json:"forecast,omitempty" jsonschema:"how a real-time price is forecast: blend (default), day-ahead or last-real-time"`
+	Shadow           bool      `json:"shadow,omitempty" jsonschema:"decide and store, but publish where no site listens"`
+	MeterTimeout     int       `json:"meter_timeout_hours,omitempty" jsonschema:"go to the baseline when a limit has had no usable reading for this long; default 48"`
+	Fallback         string    `json:"fallback,omitempty" jsonschema:"any-site (default): also certified with any one site at its fallback; together: only with all sites following, or none"`
+	CrossingsPerYear *float64  `json:"crossings_per_year,omitempty" jsonschema:"the budget, in hours, for all limits with a background; default 4"`
+	Objective        Objective `json:"objective,omitzero"`
+	Signals          []Signal  `json:"signals,omitempty"`
+	Sites            []Site    `json:"sites"`
+	Limits           []Limit   `json:"limits,omitempty"`
+	Demand           Demand    `json:"demand,omitzero"`
+	Groups           []Group   `json:"groups,omitempty"`
+	Clock            *Clock    `json:"clock,omitempty" jsonschema:"rehearsal only"`
+	// Links lists the figures that follow a signal. Their own fields hold the defaults.
+	Links []Link `json:"links,omitempty" yaml:"-"`
+}
+
+// Budget returns the hours a year for which limits with a background may be crossed.
+func (c *Config) Budget() float64 {
+	if c.CrossingsPerYear == nil {
+		return DefaultCrossings
+	}
+	return *c.CrossingsPerYear
+}
+
+// SitesMayDropOut reports whether an allocation must also be certified with any one site at its fallback.
+func (c *Config) SitesMayDropOut() bool { return c.Policy == SOPGDPlus && c.Fallback != Together }
+
+// Signal is a named hourly series from outside.
+type Signal struct {
+	Name  string `json:"name"`
+	Meter *Meter `json:"meter,omitempty" jsonschema:"where to read it"`
 }
 
 // Objective is the part of the loss that is not one site's.
@@ -66,6 +98,13 @@ type Site struct {
 	AdderPerMWh float64     `json:"adder_per_mwh,omitempty" jsonschema:"delivery charges on top of the zone's price"`
 	RampMW      *float64    `json:"ramp_mw,omitempty" jsonschema:"the most that the draw may change between hours"`
 	Meter       *Meter      `json:"meter,omitempty" jsonschema:"where to read applied_mw"`
+
+	DrawNoiseMW *float64 `json:"draw_noise_mw,omitempty" jsonschema:"the standard deviation of applied_mw's error"`
+	StepMW      float64  `json:"step_mw,omitempty" jsonschema:"the site switches in blocks of this size above min_mw"`
+	StaticCapMW *float64 `json:"static_cap_mw,omitempty" jsonschema:"the cap that it runs under today, for the backtest policy break-even; default baseline_mw"`
+
+	DemandCharges     []DemandCharge `json:"demand_charges,omitempty"`
+	CapacityPerKWYear float64        `json:"capacity_per_kw_year,omitempty" jsonschema:"dollars for each kW drawn in the summer's tag hour"`
 }
 
 // CouldDraw reports whether a reported draw is believable. One in kW, taken as
@@ -78,28 +117,9 @@ type Throughput struct {
 	Rate  float64 `json:"rate"`
 }
 
-// Limit is a quantity with a known ceiling or floor and an unknown dependence on the sites.
-type Limit struct {
-	Name        string   `json:"name"`
-	Max         *float64 `json:"max,omitempty"`
-	Min         *float64 `json:"min,omitempty"`
-	Noise       float64  `json:"noise" jsonschema:"an upper bound on one hourly reading's standard deviation"`
-	Sensitivity float64  `json:"sensitivity" jsonschema:"an upper bound on the length of the per-MW vector"`
-	Drift       float64  `json:"drift,omitempty" jsonschema:"a bound on that vector's change per hour, as a share of sensitivity"`
-	Sites       []string `json:"sites,omitempty" jsonschema:"the only sites that bear on the limit; default all"`
-	Meter       *Meter   `json:"meter,omitempty"`
-}
-
 // Meter is a source of telemetry that needs no program.
 type Meter struct {
 	Query string `json:"query" jsonschema:"a Prometheus query that gives one series; it is averaged over the hour"`
-}
-
-// Demand is what the fleet as a whole must draw. It is known exactly.
-type Demand struct {
-	MinTotalMW *float64 `json:"min_total_mw,omitempty"`
-	MaxTotalMW *float64 `json:"max_total_mw,omitempty"`
-	DailyMWh   float64  `json:"daily_mwh,omitempty" jsonschema:"the energy to draw in each New York day"`
 }
 
 // Duration is a length of time written like 5m or 200ms.
@@ -116,42 +136,6 @@ func (d *Duration) UnmarshalText(text []byte) error {
 	}
 	*d = Duration(parsed)
 	return nil
-}
-
-// Side is a limit's ceiling or floor, as Sign·value ≤ Sign·Bound.
-type Side struct{ Sign, Bound float64 }
-
-// Sides returns the limit's ceiling, its floor, or both.
-func (l *Limit) Sides() (sides []Side) {
-	if l.Max != nil {
-		sides = append(sides, Side{1, *l.Max})
-	}
-	if l.Min != nil {
-		sides = append(sides, Side{-1, *l.Min})
-	}
-	return sides
-}
-
-// Excess returns how far a value is beyond the limit; it is negative inside.
-func (l *Limit) Excess(value float64) float64 {
-	switch {
-	case l.Min == nil:
-		return value - *l.Max
-	case l.Max == nil:
-		return *l.Min - value
-	}
-	return max(value-*l.Max, *l.Min-value)
-}
-
-// Range describes the limit's bounds.
-func (l *Limit) Range() string {
-	switch {
-	case l.Min == nil:
-		return fmt.Sprintf("max %g", *l.Max)
-	case l.Max == nil:
-		return fmt.Sprintf("min %g", *l.Min)
-	}
-	return fmt.Sprintf("min %g, max %g", *l.Min, *l.Max)
 }
 
 func each[T, R any](items []T, get func(*T) R) []R {
@@ -235,8 +219,14 @@ func (c *Config) InOrder(named map[string]float64) (values []float64, whole bool
 	return values, whole
 }
 
-// HasMeters reports whether any site or limit names a query.
+// SignalNames returns the signals' names.
+func (c *Config) SignalNames() []string {
+	return each(c.Signals, func(s *Signal) string { return s.Name })
+}
+
+// HasMeters reports whether any signal, site or limit names a query.
 func (c *Config) HasMeters() bool {
-	return slices.ContainsFunc(c.Sites, func(s Site) bool { return s.Meter != nil }) ||
+	return slices.ContainsFunc(c.Signals, func(s Signal) bool { return s.Meter != nil }) ||
+		slices.ContainsFunc(c.Sites, func(s Site) bool { return s.Meter != nil }) ||
 		slices.ContainsFunc(c.Limits, func(l Limit) bool { return l.Meter != nil })
 }

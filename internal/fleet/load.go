@@ -12,11 +12,7 @@ import (
 	"headroom/internal/sheet"
 )
 
-const (
-	maxMW = 100_000
-	// maxDrift is where a limit's load could double between two hours' readings.
-	maxDrift = 0.01
-)
+const maxMW = 100_000
 
 // validName keeps a name safe as a subject token, a CSV cell, a label and a word on a command line.
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
@@ -41,6 +37,7 @@ func Parse(file string, data []byte) (*Config, error) {
 		return nil, err
 	}
 	c.checkSettings(d)
+	c.checkSignals(d)
 	d.Check(len(c.Sites) >= 1 && len(c.Sites) <= MaxSites, "sites", "a fleet has 1 to %d sites, not %d", MaxSites, len(c.Sites))
 	d.Check(len(c.Limits) <= MaxLimits, "limits", "a fleet has at most %d limits, not %d", MaxLimits, len(c.Limits))
 	for i := 0; i < len(c.Sites) && d.Err() == nil; i++ {
@@ -49,7 +46,7 @@ func Parse(file string, data []byte) (*Config, error) {
 	for i := 0; i < len(c.Limits) && d.Err() == nil; i++ {
 		c.checkLimit(d, i)
 	}
-	c.checkDemand(d)
+	c.checkDemands(d)
 	if d.Err() != nil {
 		return nil, d.Err()
 	}
@@ -77,6 +74,10 @@ func (c *Config) checkSettings(d *yamlfile.Doc) {
 	oneOf("policy", c.Policy, SOPGDPlus, SOPGD)
 	oneOf("settlement", c.Settlement, DayAhead, RealTime)
 	oneOf("forecast", c.Forecast, Blend, DayAhead, LastRealTime)
+	if d.Has("fallback") {
+		oneOf("fallback", c.Fallback, AnySite, Together)
+	}
+	d.Check(c.Budget() > 0 && c.Budget() <= 876, "crossings_per_year", "crossings_per_year must be above 0, and at most a tenth of the year's hours")
 	d.Check(c.Risk >= 1e-100 && c.Risk < 1, "risk", "risk is a chance: it must be above 0 and below 1")
 	d.Check(c.HorizonHours >= 1, "horizon_hours", "horizon_hours must be at least 1")
 	d.Check(c.MeterTimeout >= 2, "meter_timeout_hours", "meter_timeout_hours must be at least 2")
@@ -105,52 +106,18 @@ func (c *Config) checkSite(d *yamlfile.Doc, i int) {
 	d.Check(s.MaxMW >= s.MinMW && s.MaxMW <= maxMW, at+".max_mw", "site %s: max_mw must be from min_mw (%g) to %d", s.Name, s.MinMW, maxMW)
 	d.Check(s.MinMW <= s.BaselineMW && s.BaselineMW <= s.MaxMW, at+".baseline_mw", "site %s: baseline_mw must be from min_mw (%g) to max_mw (%g)", s.Name, s.MinMW, s.MaxMW)
 	d.Check(s.Throughput == nil || s.ValuePerMWh == nil, at, "site %s: give throughput or value_per_mwh, not both", s.Name)
-	d.Check(s.Throughput != nil || s.ValuePerMWh != nil || c.Demand.DailyMWh > 0, at, "site %s needs throughput or value_per_mwh", s.Name)
+	d.Check(s.Throughput != nil || s.ValuePerMWh != nil || c.Defers(s.Name), at, "site %s needs throughput or value_per_mwh", s.Name)
 	if s.Throughput != nil {
 		d.Check(s.Throughput.Scale > 0 && s.Throughput.Rate > 0, at+".throughput", "site %s: scale and rate must be above 0", s.Name)
 		d.Check(d.Has("objective.job_value"), at+".throughput", "site %s has a throughput, so objective.job_value is needed", s.Name)
 	}
 	d.Check(s.RampMW == nil || *s.RampMW > 0, at+".ramp_mw", "site %s: ramp_mw must be above 0; to pin a site, set min_mw and max_mw alike", s.Name)
+	d.Check(s.DrawNoiseMW == nil || *s.DrawNoiseMW >= 0, at+".draw_noise_mw", "site %s: draw_noise_mw cannot be negative", s.Name)
+	d.Check(s.StepMW >= 0 && s.StepMW <= s.MaxMW-s.MinMW, at+".step_mw", "site %s: step_mw must be from 0 to max_mw less min_mw", s.Name)
+	d.Check(s.StepMW == 0 || s.RampMW == nil || *s.RampMW >= s.StepMW, at+".ramp_mw", "site %s: a ramp_mw below step_mw would never let it move", s.Name)
+	if static := s.StaticCapMW; static != nil {
+		d.Check(s.MinMW <= *static && *static <= s.MaxMW, at+".static_cap_mw", "site %s: static_cap_mw must be from min_mw (%g) to max_mw (%g)", s.Name, s.MinMW, s.MaxMW)
+	}
+	checkCharges(d, at, s)
 	checkMeter(d, at, s.Meter)
-}
-
-func (c *Config) checkLimit(d *yamlfile.Doc, i int) {
-	l, at := &c.Limits[i], yamlfile.Path("limits", i)
-	checkName(d, at+".name", l.Name)
-	d.Check(c.LimitIndex(l.Name) == i, at+".name", "two limits are named %q", l.Name)
-	d.Check(l.Max != nil || l.Min != nil, at, "limit %s needs max, min or both", l.Name)
-	d.Check(l.Max == nil || l.Min == nil || *l.Min < *l.Max, at+".min", "limit %s: min must be below max", l.Name)
-	d.Check(l.Noise >= 1e-12, at+".noise", "limit %s: noise must be above 0; for an exact meter, give its resolution", l.Name)
-	d.Check(l.Sensitivity >= 1e-12, at+".sensitivity", "limit %s: sensitivity must be above 0", l.Name)
-	d.Check(l.Drift >= 0 && l.Drift <= maxDrift, at+".drift", "limit %s: drift must be from 0 to %g", l.Name, maxDrift)
-	d.Check(len(l.Sites) > 0 || !d.Has(at+".sites"), at+".sites", "limit %s: sites is empty; leave it out to mean all", l.Name)
-	for k, name := range l.Sites {
-		if c.SiteIndex(name) < 0 {
-			d.Check(false, yamlfile.Path(at+".sites", k), "limit %s: there is no site %s; did you mean %q?", l.Name, sheet.Quote(name), yamlfile.Nearest(name, c.SiteNames()))
-		}
-		if d.Check(slices.Index(l.Sites, name) == k, at+".sites", "limit %s lists %s twice", l.Name, name); d.Err() != nil {
-			return
-		}
-	}
-	checkMeter(d, at, l.Meter)
-}
-
-func (c *Config) checkDemand(d *yamlfile.Doc) {
-	var least, most float64
-	for _, s := range c.Sites {
-		least, most = least+s.MinMW, most+s.MaxMW
-	}
-	if floor := c.Demand.MinTotalMW; floor != nil {
-		d.Check(*floor <= most, "demand.min_total_mw", "min_total_mw is more than the sites' max_mw add up to (%g)", most)
-		least = max(least, *floor)
-	}
-	if ceiling := c.Demand.MaxTotalMW; ceiling != nil {
-		d.Check(*ceiling >= least, "demand.max_total_mw", "max_total_mw is less than the least that the fleet must draw (%g)", least)
-		most = min(most, *ceiling)
-	}
-	if daily := c.Demand.DailyMWh; d.Has("demand.daily_mwh") {
-		d.Check(daily > 0 && daily >= 24*least && daily <= 24*most, "demand.daily_mwh", "daily_mwh must be above 0 and within what 24 hours allow: %g to %g", 24*least, 24*most)
-		d.Check(max(len(c.Sites), len(c.Limits)) <= MaxPlanned, "demand.daily_mwh", "with daily_mwh a fleet has at most %d sites and %d limits", MaxPlanned, MaxPlanned)
-		d.Check(c.Policy == SOPGDPlus, "policy", "daily_mwh needs policy %s: %s does not plan ahead", SOPGDPlus, SOPGD)
-	}
 }

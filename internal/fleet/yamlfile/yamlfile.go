@@ -27,10 +27,14 @@ const (
 
 // Doc remembers where each key of a decoded file stood.
 type Doc struct {
-	file  string
-	lines map[string]int
-	nodes int
-	err   error
+	// Links lists the numbers that were written as a signal and a default.
+	Links []Link
+
+	linked Linked
+	file   string
+	lines  map[string]int
+	nodes  int
+	err    error
 }
 
 var syntaxLine = regexp.MustCompile(`(?s)line (\d+): (.*)`)
@@ -58,6 +62,7 @@ func Decode(file string, data []byte, out any) (*Doc, error) {
 		return nil, syntaxError(file, text, err)
 	}
 	d := &Doc{file: file, lines: map[string]int{"": 1}}
+	d.linked, _ = out.(Linked)
 	d.fill(root.Content[0], reflect.ValueOf(out).Elem(), "")
 	return d, d.err
 }
@@ -128,6 +133,10 @@ func (d *Doc) fill(n *yaml.Node, v reflect.Value, path string) {
 		d.Check(err == nil, path, "%s: %v", key, err)
 		return
 	}
+	if n.Kind == yaml.MappingNode && d.linked != nil && d.linked.TakesSignal(path) {
+		d.fillLink(n, v, path)
+		return
+	}
 	switch v.Kind() {
 	case reflect.Struct, reflect.Map:
 		if d.Check(n.Kind == yaml.MappingNode, path, "expected keys and values here, like name: value"); d.err == nil {
@@ -174,7 +183,7 @@ func (d *Doc) fillMapping(n *yaml.Node, v reflect.Value, path string) {
 		v.Set(reflect.MakeMap(v.Type()))
 	} else {
 		for field, value := range v.Fields() {
-			if name, options, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" && name != "-" {
+			if name, options, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" && name != "-" && field.Tag.Get("yaml") != "-" {
 				if names, fields[name] = append(names, name), value; options == "" {
 					required = append(required, name)
 				}
