@@ -17,7 +17,7 @@ linters:
     depguard:
       rules:
         pure:
-          files: ["**/internal/{cone,safeoco,background,limit,plan,policy,ledger,engine}/*.go", "!$test"]
+          files: ["**/internal/{dense,cone,safeoco,background,limit,plan,policy,ledger,engine}/*.go", "!$test"]
           deny:
             - {pkg: os, desc: no I/O}
             - {pkg: io, desc: no I/O}
@@ -29,11 +29,12 @@ linters:
           files: ["**/internal/cone/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
+          allow: [headroom/internal/dense]
         safeoco:
           files: ["**/internal/safeoco/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/cone]
+          allow: [headroom/internal/cone, headroom/internal/dense]
         sheet:
           files: ["**/internal/sheet/**", "!$test"]
           list-mode: lax
@@ -68,7 +69,7 @@ linters:
           files: ["**/internal/background/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/cone, headroom/internal/safeoco]
+          allow: [headroom/internal/cone, headroom/internal/dense, headroom/internal/safeoco]
         tag:
           files: ["**/internal/tag/**", "!$test"]
           list-mode: lax
@@ -88,17 +89,17 @@ linters:
           files: ["**/internal/limit/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/safeoco, headroom/internal/background, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market]
+          allow: [headroom/internal/safeoco, headroom/internal/background, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market]
         plan:
           files: ["**/internal/plan/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/cone, headroom/internal/fleet, headroom/internal/market]
+          allow: [headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market]
         policy:
           files: ["**/internal/policy/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/plan$, headroom/internal/limit, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market]
+          allow: [headroom/internal/plan$, headroom/internal/limit, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market]
         ledger:
           files: ["**/internal/ledger/**", "!$test"]
           list-mode: lax
@@ -108,7 +109,7 @@ linters:
           files: ["**/internal/engine/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/journal, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/journal, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         plant:
           files: ["**/internal/plant/**", "!$test"]
           list-mode: lax
@@ -153,12 +154,12 @@ linters:
           files: ["**/internal/backtest/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/engine, headroom/internal/journal, headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/tag, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/hourly, headroom/internal/sheet, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/engine, headroom/internal/journal, headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/tag, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/hourly, headroom/internal/sheet, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         paper:
           files: ["**/internal/paper/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/backtest, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/fleet, headroom/internal/market, headroom/examples]
+          allow: [headroom/internal/backtest, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market, headroom/examples]
         view:
           files: ["**/internal/view/**", "!$test"]
           list-mode: lax

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/cone"
+	"headroom/internal/dense"
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
@@ -17,11 +19,11 @@ func (f fixed) Decide(market.Hour) Choice    { return Choice{MW: f} }
 func (fixed) Observe(market.Hour, []float64) {}
 
 // trueLimits appends the plant's limits, limit i scaled by scale(i), a hair inside the solver's tolerance.
-func trueLimits(dst []safeoco.Constraint, s *Scenario, all []int, scale func(i int) float64) []safeoco.Constraint {
+func trueLimits(dst []cone.Constraint, s *Scenario, all []int, scale func(i int) float64) []cone.Constraint {
 	for i, perMW := range s.Plant.PerMW {
 		k := scale(i)
 		for _, side := range s.Config.Limits[i].Sides() {
-			c := safeoco.Constraint{Index: all, A: make([]float64, len(all)), B: side.Sign * (side.Bound - s.Plant.Limits[i].Offset)}
+			c := cone.Constraint{Index: all, A: make([]float64, len(all)), B: side.Sign * (side.Bound - s.Plant.Limits[i].Offset)}
 			size := math.Abs(c.B)
 			for j, a := range perMW {
 				c.A[j], size = side.Sign*k*a, size+math.Abs(a)*s.Config.Sites[j].MaxMW/100
@@ -43,14 +45,14 @@ func bestFixed(s *Scenario) fixed {
 	for h := s.Span.From; h < s.Span.To; h++ {
 		if s.paid().Fill(price, h, zones) {
 			count++
-			safeoco.Blend(mean, mean, price, 1/count)
+			dense.Blend(mean, mean, price, 1/count)
 		}
 		for i := range least {
 			scale := s.Plant.Scale(i, int(h-s.Span.From))
 			least[i], most[i] = min(least[i], scale), max(most[i], scale)
 		}
 	}
-	all := safeoco.Indices(len(zones))
+	all := cone.Indices(len(zones))
 	limits := trueLimits(trueLimits(nil, s, all, func(i int) float64 { return least[i] }), s, all, func(i int) float64 { return most[i] })
 	if answer := engine.NewAllocator(&cfg).Allocate(&engine.Request{Prices: [][]float64{mean}, Limits: limits}); answer.MW != nil {
 		return answer.MW
@@ -65,7 +67,7 @@ type optimiser struct {
 	allocator *engine.Allocator
 	previous  []float64
 	day       dayMeter
-	limits    []safeoco.Constraint
+	limits    []cone.Constraint
 }
 
 func newOptimiser(cfg *fleet.Config) optimiser {
@@ -109,7 +111,7 @@ func (c *clairvoyant) Decide(h market.Hour) Choice {
 		changed = changed || c.scales[i] != old
 	}
 	if changed {
-		c.limits = trueLimits(c.limits[:0], s, safeoco.Indices(len(c.zones)), func(i int) float64 { return c.scales[i] })
+		c.limits = trueLimits(c.limits[:0], s, cone.Indices(len(c.zones)), func(i int) float64 { return c.scales[i] })
 	}
 	return c.decide(h, engine.PricesFrom(s.paid(), market.Span{From: h, To: horizon(s.Config, h)}, c.zones))
 }
@@ -126,7 +128,7 @@ type naive struct {
 }
 
 func newNaive(s *Scenario) *naive {
-	return &naive{optimiser: newOptimiser(s.Config), prices: s.DayAhead.posted(), all: safeoco.Indices(len(s.Config.Sites)), drawn: map[market.Hour][]float64{}}
+	return &naive{optimiser: newOptimiser(s.Config), prices: s.DayAhead.posted(), all: cone.Indices(len(s.Config.Sites)), drawn: map[market.Hour][]float64{}}
 }
 
 func (n *naive) Decide(h market.Hour) Choice {
@@ -137,7 +139,7 @@ func (n *naive) Decide(h market.Hour) Choice {
 	n.limits = n.limits[:0]
 	for i, e := range n.estimators {
 		for _, side := range n.cfg.Limits[i].Sides() {
-			c := safeoco.Constraint{Index: n.all}
+			c := cone.Constraint{Index: n.all}
 			e.Constrain(&c, side.Sign, side.Bound, 0)
 			n.limits = append(n.limits, c)
 		}

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/cone"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
-	"headroom/internal/safeoco"
 )
 
 // knownTolerance is the MW by which a known constraint may be missed through rounding.
@@ -23,7 +23,7 @@ type Request struct {
 	// DrawnMWh is the energy drawn in this New York day before Hour.
 	DrawnMWh float64
 	// Limits binds this hour. Reserve, if set, binds the later hours of a plan where it can.
-	Limits, Reserve []safeoco.Constraint
+	Limits, Reserve []cone.Constraint
 }
 
 // Answer is valid until the allocator's next call.
@@ -48,8 +48,8 @@ type Allocator struct {
 	all              []int
 	ones, minusOnes  []float64
 
-	solver  safeoco.Solver
-	problem safeoco.Problem
+	solver  cone.Solver
+	problem cone.Problem
 	loss    periodLoss
 	x       []float64
 	index   []int // the positions 0, 1, …, shared by a plan's constraints
@@ -60,7 +60,7 @@ type Allocator struct {
 func NewAllocator(cfg *fleet.Config) *Allocator {
 	n := len(cfg.Sites)
 	a := &Allocator{
-		cfg: cfg, baseline: cfg.Baseline(), all: safeoco.Indices(n),
+		cfg: cfg, baseline: cfg.Baseline(), all: cone.Indices(n),
 		ones: slices.Repeat([]float64{1}, n), minusOnes: slices.Repeat([]float64{-1}, n),
 	}
 	a.lo, a.hi = cfg.Box()
@@ -78,7 +78,7 @@ func (a *Allocator) Allocate(req *Request) Answer {
 }
 
 // hour minimises a loss, or the fleet's own if that is nil, over one hour.
-func (a *Allocator) hour(req *Request, loss safeoco.Loss) Answer {
+func (a *Allocator) hour(req *Request, loss cone.Loss) Answer {
 	p := a.layOut(req, 1)
 	if loss != nil {
 		p.Loss = loss
@@ -93,7 +93,7 @@ func (a *Allocator) hour(req *Request, loss safeoco.Loss) Answer {
 	// The demand cannot be met. Come as near to it as the limits and the ramps allow.
 	p.Constraints = p.Constraints[:len(req.Limits)]
 	for _, direction := range [][]float64{a.minusOnes, a.ones} {
-		if p.Loss = (&safeoco.Linear{Cost: direction}); a.solver.Solve(a.x, p) != nil {
+		if p.Loss = (&cone.Linear{Cost: direction}); a.solver.Solve(a.x, p) != nil {
 			return Answer{}
 		}
 		if floor := a.cfg.Demand.MinTotalMW; floor != nil && sum(a.x) <= *floor+knownTolerance {
@@ -104,7 +104,7 @@ func (a *Allocator) hour(req *Request, loss safeoco.Loss) Answer {
 }
 
 // layOut starts a problem over some hours, with the first hour's box, ramps and limits.
-func (a *Allocator) layOut(req *Request, hours int) *safeoco.Problem {
+func (a *Allocator) layOut(req *Request, hours int) *cone.Problem {
 	p := &a.problem
 	a.loss = periodLoss{cfg: a.cfg, prices: req.Prices[:hours], previous: req.Previous}
 	p.Loss, p.Lo, p.Hi, a.x = &a.loss, p.Lo[:0], p.Hi[:0], a.x[:0]
@@ -124,7 +124,7 @@ func (a *Allocator) layOut(req *Request, hours int) *safeoco.Problem {
 	}
 	p.Constraints = append(p.Constraints[:0], req.Limits...)
 	if len(a.index) < len(a.x) {
-		a.index = safeoco.Indices(len(a.x))
+		a.index = cone.Indices(len(a.x))
 	}
 	return p
 }
@@ -134,10 +134,10 @@ func (a *Allocator) addTotals(t int) {
 	floor, ceiling, n := a.cfg.Demand.MinTotalMW, a.cfg.Demand.MaxTotalMW, len(a.all)
 	exact := floor != nil && ceiling != nil && *floor == *ceiling
 	if ceiling != nil {
-		a.problem.Constraints = append(a.problem.Constraints, safeoco.Constraint{Index: a.index[t*n : (t+1)*n], A: a.ones, B: *ceiling, Equal: exact})
+		a.problem.Constraints = append(a.problem.Constraints, cone.Constraint{Index: a.index[t*n : (t+1)*n], A: a.ones, B: *ceiling, Equal: exact})
 	}
 	if floor != nil && !exact {
-		a.problem.Constraints = append(a.problem.Constraints, safeoco.Constraint{Index: a.index[t*n : (t+1)*n], A: a.minusOnes, B: -*floor})
+		a.problem.Constraints = append(a.problem.Constraints, cone.Constraint{Index: a.index[t*n : (t+1)*n], A: a.minusOnes, B: -*floor})
 	}
 }
 

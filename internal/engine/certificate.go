@@ -3,9 +3,10 @@ package engine
 import (
 	"fmt"
 
+	"headroom/internal/cone"
+	"headroom/internal/dense"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
-	"headroom/internal/safeoco"
 	"headroom/internal/wire"
 )
 
@@ -64,7 +65,7 @@ func (l *limit) ellipsoid(x []float64) interval {
 // sensitivity allows between the baseline and mw. It shares no code with the solver.
 func (l *limit) bounds(mw []float64) interval {
 	x := l.gather(mw)
-	iv, reach := l.ellipsoid(x), l.spec.Sensitivity*safeoco.Distance(x, l.baseline)
+	iv, reach := l.ellipsoid(x), l.spec.Sensitivity*dense.Distance(x, l.baseline)
 	iv.narrow(l.atBaseline.lower-reach, l.atBaseline.upper+reach)
 	return iv
 }
@@ -88,7 +89,7 @@ func (e *Engine) certified(mw []float64) bool {
 }
 
 // constrain writes the cones of the certified set, with their margins multiplied by caution.
-func (e *Engine) constrain(dst []safeoco.Constraint, caution float64) {
+func (e *Engine) constrain(dst []cone.Constraint, caution float64) {
 	k := 0
 	for _, l := range e.Limits {
 		for _, side := range l.sides {
@@ -104,7 +105,7 @@ func (e *Engine) constrain(dst []safeoco.Constraint, caution float64) {
 func (e *Engine) reach(mw []float64) float64 {
 	share, k := 1.0, 0
 	for _, l := range e.Limits {
-		rise := l.spec.Sensitivity * safeoco.Distance(l.gather(mw), l.baseline)
+		rise := l.spec.Sensitivity * dense.Distance(l.gather(mw), l.baseline)
 		for _, side := range l.sides {
 			best := 1.0
 			if room := max(0, l.atBaseline.room(side)) * (1 - 1e-9); room < rise {

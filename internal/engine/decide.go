@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/dense"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
-	"headroom/internal/safeoco"
 	"headroom/internal/wire"
 )
 
@@ -111,7 +111,7 @@ func (e *Engine) verify(d *Decision, req *Request) {
 		if e.certified(d.MW) {
 			return
 		}
-		safeoco.Blend(d.MW, e.baseline, d.MW, share)
+		dense.Blend(d.MW, e.baseline, d.MW, share)
 	}
 	d.MW, d.Mode, d.Reason = nil, wire.Baseline, "no certified point: "+e.obstacle(req)
 }

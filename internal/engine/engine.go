@@ -17,9 +17,9 @@ import (
 	"hash/fnv"
 	"math/rand/v2"
 
+	"headroom/internal/cone"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
-	"headroom/internal/safeoco"
 	"headroom/internal/wire"
 )
 
@@ -75,7 +75,7 @@ type Engine struct {
 	rng       *rand.Rand
 	out       Output
 
-	cones, sampled, reserved  []safeoco.Constraint
+	cones, sampled, reserved  []cone.Constraint
 	scratch, target, previous []float64
 	probePrices               [1][]float64
 }
@@ -139,7 +139,7 @@ func (e *Engine) bind() {
 		l.bind(e.Config, i)
 		sides += len(l.sides)
 	}
-	e.cones, e.sampled, e.reserved = make([]safeoco.Constraint, sides), make([]safeoco.Constraint, sides), make([]safeoco.Constraint, sides)
+	e.cones, e.sampled, e.reserved = make([]cone.Constraint, sides), make([]cone.Constraint, sides), make([]cone.Constraint, sides)
 }
 
 func (e *Engine) alert(h market.Hour, kind wire.AlertKind, limit, message string) {

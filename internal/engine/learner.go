@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/dense"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/safeoco"
@@ -111,7 +112,7 @@ func (n *learner) forget() {
 func (n *learner) take(l *limit, s sample) (found finding) {
 	if s.over {
 		n.forget()
-		if (s.known || s.steady) && safeoco.Distance(s.x, l.baseline)*l.spec.Sensitivity <= l.spec.Noise {
+		if (s.known || s.steady) && dense.Distance(s.x, l.baseline)*l.spec.Sensitivity <= l.spec.Noise {
 			return finding{wire.BaselineOverLimit, baselineOver(l, s.y)}
 		}
 		return finding{wire.OverLimit, fmt.Sprintf("%s read beyond its limit (%s), averaging %.6g; going to the baseline to relearn it", l.spec.Name, l.spec.Range(), s.y)}

@@ -1,8 +1,8 @@
 package engine
 
 import (
+	"headroom/internal/cone"
 	"headroom/internal/fleet"
-	"headroom/internal/safeoco"
 )
 
 // periodLoss is the fleet's loss over consecutive hours, the sites of each hour side by side.
@@ -30,7 +30,7 @@ func (l *periodLoss) Value(x []float64) (loss float64) {
 	return loss
 }
 
-func (l *periodLoss) Derive(x, grad []float64, hess *safeoco.Hessian) {
+func (l *periodLoss) Derive(x, grad []float64, hess *cone.Hessian) {
 	n, move := len(l.cfg.Sites), 2*l.cfg.Objective.MoveCost
 	clear(grad)
 	for t, prices := range l.prices {

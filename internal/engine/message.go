@@ -3,8 +3,8 @@ package engine
 import (
 	"math"
 
+	"headroom/internal/cone"
 	"headroom/internal/market"
-	"headroom/internal/safeoco"
 	"headroom/internal/wire"
 )
 
@@ -97,4 +97,4 @@ func (e *Engine) Plan(d *Decision) wire.Plan {
 }
 
 // Certified returns the cones of the last certified set, for comparing solvers on real problems. They are reused.
-func (e *Engine) Certified() []safeoco.Constraint { return e.cones }
+func (e *Engine) Certified() []cone.Constraint { return e.cones }

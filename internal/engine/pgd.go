@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/cone"
+	"headroom/internal/dense"
 	"headroom/internal/fleet"
 	"headroom/internal/safeoco"
 	"headroom/internal/wire"
@@ -27,9 +29,9 @@ func (e *Engine) gradientStep(d *Decision, req *Request) {
 		slope, _ := e.Config.Marginal(j, mw, price[j])
 		e.target[j] = mw - step*slope
 	}
-	if e.adopt(d, e.allocator.hour(req, &safeoco.Nearest{Point: e.target}), 1/step); d.MW == nil {
+	if e.adopt(d, e.allocator.hour(req, &cone.Nearest{Point: e.target}), 1/step); d.MW == nil {
 		// A short exploration can leave the conservative set empty. The ball around the baseline still holds.
-		safeoco.Clamp(e.target, e.allocator.lo, e.allocator.hi)
+		dense.Clamp(e.target, e.allocator.lo, e.allocator.hi)
 		e.approach(d, req, wire.Optimize)
 	}
 }
@@ -50,9 +52,9 @@ func (e *Engine) explore(d *Decision, req *Request) {
 func (e *Engine) approach(d *Decision, req *Request, mode wire.Mode) {
 	known := *req
 	known.Limits = nil
-	if answer := e.allocator.hour(&known, &safeoco.Nearest{Point: e.target}); answer.MW != nil {
+	if answer := e.allocator.hour(&known, &cone.Nearest{Point: e.target}); answer.MW != nil {
 		d.Mode, d.MW = mode, make([]float64, len(e.baseline))
-		safeoco.Blend(d.MW, e.baseline, answer.MW, e.reach(answer.MW))
+		dense.Blend(d.MW, e.baseline, answer.MW, e.reach(answer.MW))
 	}
 }
 

@@ -3,7 +3,7 @@ package engine
 import (
 	"slices"
 
-	"headroom/internal/safeoco"
+	"headroom/internal/cone"
 )
 
 // MaxPlanHours is the most hours that a plan can cover: two long days.
@@ -34,7 +34,7 @@ func (a *Allocator) plan(req *Request, first []float64) Answer {
 	return a.closestPlan(&padded, today)
 }
 
-func (a *Allocator) layOutPlan(req *Request, first []float64, later []safeoco.Constraint, hours int) *safeoco.Problem {
+func (a *Allocator) layOutPlan(req *Request, first []float64, later []cone.Constraint, hours int) *cone.Problem {
 	p, n := a.layOut(req, hours), len(a.all)
 	if a.shifted = a.shifted[:0]; first != nil {
 		p.Constraints = p.Constraints[:0]
@@ -65,8 +65,8 @@ func (a *Allocator) layOutPlan(req *Request, first []float64, later []safeoco.Co
 			if ramp := a.cfg.Sites[j].RampMW; ramp != nil {
 				pair := positions(t*n+j, -n, 0)
 				p.Constraints = append(p.Constraints,
-					safeoco.Constraint{Index: pair, A: difference[0], B: *ramp},
-					safeoco.Constraint{Index: pair, A: difference[1], B: *ramp})
+					cone.Constraint{Index: pair, A: difference[0], B: *ramp},
+					cone.Constraint{Index: pair, A: difference[1], B: *ramp})
 			}
 		}
 	}
@@ -75,10 +75,10 @@ func (a *Allocator) layOutPlan(req *Request, first []float64, later []safeoco.Co
 
 func (a *Allocator) addEnergy(from, to int, mwh float64) {
 	index := a.index[from*len(a.all) : to*len(a.all)]
-	a.problem.Constraints = append(a.problem.Constraints, safeoco.Constraint{Index: index, A: slices.Repeat(a.ones, to-from), B: mwh, Equal: true})
+	a.problem.Constraints = append(a.problem.Constraints, cone.Constraint{Index: index, A: slices.Repeat(a.ones, to-from), B: mwh, Equal: true})
 }
 
-func (a *Allocator) solvePlan(req *Request, first []float64, later []safeoco.Constraint, today, hours int) Answer {
+func (a *Allocator) solvePlan(req *Request, first []float64, later []cone.Constraint, today, hours int) Answer {
 	p := a.layOutPlan(req, first, later, hours)
 	energy := len(p.Constraints)
 	a.addEnergy(0, today, a.cfg.Demand.DailyMWh-req.DrawnMWh)
@@ -103,7 +103,7 @@ func (a *Allocator) closestPlan(req *Request, today int) Answer {
 	needed := a.cfg.Demand.DailyMWh - req.DrawnMWh
 	p := a.layOutPlan(req, nil, req.Limits, today)
 	for _, direction := range [][]float64{a.minusOnes, a.ones} {
-		if p.Loss = (&safeoco.Linear{Cost: slices.Repeat(direction, today)}); a.solver.Solve(a.x, p) != nil {
+		if p.Loss = (&cone.Linear{Cost: slices.Repeat(direction, today)}); a.solver.Solve(a.x, p) != nil {
 			return Answer{}
 		}
 		if sum(a.x) <= needed+knownTolerance {

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/cone"
+	"headroom/internal/dense"
 	"headroom/internal/safeoco"
 	"headroom/internal/wire"
 )
@@ -92,7 +94,7 @@ func (e *Engine) probe(req *Request, price []float64, best Answer) (mw []float64
 	if daily := e.Config.Demand.DailyMWh; daily > 0 && (best.Later == nil || best.Short) {
 		// With no plan to price the energy, head for the day's even pace.
 		_, midnight := req.Hour.Day()
-		pace := safeoco.Constraint{Index: e.allocator.all, A: e.allocator.ones, B: (daily - req.DrawnMWh) / float64(midnight-req.Hour), Equal: true}
+		pace := cone.Constraint{Index: e.allocator.all, A: e.allocator.ones, B: (daily - req.DrawnMWh) / float64(midnight-req.Hour), Equal: true}
 		hopeful.Limits = append(slices.Clone(e.sampled), pace)
 	}
 	answer := e.allocator.hour(&hopeful, nil)
@@ -100,12 +102,12 @@ func (e *Engine) probe(req *Request, price []float64, best Answer) (mw []float64
 		return nil, 0
 	}
 	hoped = e.Config.Loss(answer.MW, price, req.Previous)
-	safeoco.Blend(e.target, e.baseline, answer.MW, e.reach(answer.MW))
+	dense.Blend(e.target, e.baseline, answer.MW, e.reach(answer.MW))
 	key, _ := e.allocator.broken(e.target, req.Previous)
 	if best.MW == nil || (key == "" || best.Short && key != "ramp_mw") && (e.certified(e.target) || e.baselineLooksSafe()) {
 		return e.target, hoped
 	}
-	if answer = e.allocator.hour(req, &safeoco.Nearest{Point: e.target}); answer.MW == nil || answer.Short {
+	if answer = e.allocator.hour(req, &cone.Nearest{Point: e.target}); answer.MW == nil || answer.Short {
 		return nil, 0
 	}
 	copy(e.target, answer.MW)

@@ -8,6 +8,7 @@ import (
 
 	"headroom/examples"
 	"headroom/internal/backtest"
+	"headroom/internal/cone"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/plant"
@@ -141,10 +142,10 @@ func (p *fleetOSOCO) Observe(h market.Hour, readings []float64) {
 	}
 }
 
-// Value, Derive and Band make the hour just ended a [safeoco.Loss].
+// Value, Derive and Band make the hour just ended a [cone.Loss].
 func (p *fleetOSOCO) Value(x []float64) float64 { return p.cfg.Loss(x, p.price, nil) }
 
-func (p *fleetOSOCO) Derive(x, grad []float64, _ *safeoco.Hessian) {
+func (p *fleetOSOCO) Derive(x, grad []float64, _ *cone.Hessian) {
 	for j, mw := range x {
 		grad[j], _ = p.cfg.Marginal(j, mw, p.price[j])
 	}

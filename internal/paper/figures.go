@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"headroom/internal/backtest"
+	"headroom/internal/cone"
 	"headroom/internal/report"
 	"headroom/internal/safeoco"
 )
@@ -52,10 +53,10 @@ func (t *trial) regretChart(title string, power float64) report.Chart {
 }
 
 // outline traces a convex set's edge from a point inside it. An empty series means that the point is outside.
-func outline(name string, style report.Style, set []safeoco.Constraint, inside []float64) report.Series {
+func outline(name string, style report.Style, set []cone.Constraint, inside []float64) report.Series {
 	const rays, far = 399, 20
 	series := report.Series{Name: name, Style: style}
-	if slices.ContainsFunc(set, func(c safeoco.Constraint) bool { return c.Excess(inside) > 0 }) {
+	if slices.ContainsFunc(set, func(c cone.Constraint) bool { return c.Excess(inside) > 0 }) {
 		series.Name += " (misses the baseline)"
 		return series
 	}
@@ -67,8 +68,8 @@ func outline(name string, style report.Style, set []safeoco.Constraint, inside [
 	for k := range 8 {
 		corner, towards := slices.Clone(inside), make([]float64, 2)
 		towards[1], towards[0] = math.Sincos((float64(k) + 0.5) * math.Pi / 4)
-		problem := safeoco.Problem{Loss: &safeoco.Linear{Cost: towards}, Lo: []float64{-far, -far}, Hi: []float64{far, far}, Constraints: set}
-		if new(safeoco.Solver).Solve(corner, &problem) == nil {
+		problem := cone.Problem{Loss: &cone.Linear{Cost: towards}, Lo: []float64{-far, -far}, Hi: []float64{far, far}, Constraints: set}
+		if new(cone.Solver).Solve(corner, &problem) == nil {
 			angles = append(angles, math.Mod(math.Atan2(corner[1]-inside[1], corner[0]-inside[0])+2*math.Pi, 2*math.Pi))
 		}
 	}
@@ -87,8 +88,8 @@ func outline(name string, style report.Style, set []safeoco.Constraint, inside [
 // setCharts redraws the exploration, the estimated sets and the trajectory of the first run.
 func (t *trial) setCharts() []report.Chart {
 	r := t.done[sopgd][0]
-	learner := r.learner.(*safeoco.SOPGD)
-	var naive []safeoco.Constraint
+	learner := r.learner.(*safeoco.PaperLearner)
+	var naive []cone.Constraint
 	for _, c := range learner.Conservative {
 		c.F = nil
 		naive = append(naive, c)

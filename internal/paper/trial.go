@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
 
+	"headroom/internal/cone"
 	"headroom/internal/safeoco"
 )
 
@@ -44,9 +45,9 @@ var (
 	}
 )
 
-func (p *polygon) constraints(shrink float64) (faces []safeoco.Constraint) {
+func (p *polygon) constraints(shrink float64) (faces []cone.Constraint) {
 	for i, a := range p.a {
-		faces = append(faces, safeoco.Constraint{Index: safeoco.Indices(2), A: a, B: p.b[i] - shrink})
+		faces = append(faces, cone.Constraint{Index: cone.Indices(2), A: a, B: p.b[i] - shrink})
 	}
 	return faces
 }
@@ -155,11 +156,11 @@ func runTrials(ctx context.Context, trials []*trial, opts Options) error {
 	return group.Wait()
 }
 
-func (t *trial) loss(cost []float64) safeoco.Loss {
+func (t *trial) loss(cost []float64) cone.Loss {
 	if t.quadratic {
-		return &safeoco.Nearest{Point: cost}
+		return &cone.Nearest{Point: cost}
 	}
-	return &safeoco.Linear{Cost: cost}
+	return &cone.Linear{Cost: cost}
 }
 
 // prepare gives a run its baseline, its learner and the best fixed point, which is the best for the mean cost.
@@ -176,7 +177,7 @@ func (t *trial) prepare(r *run, policy string, seed uint64) (s safeoco.Setting, 
 		s.Ridge = osocoRidge
 		r.learner = safeoco.NewOSOCO(s, own)
 	} else {
-		r.learner = safeoco.NewSOPGD(s, t.rounds, own)
+		r.learner = safeoco.NewPaperLearner(s, t.rounds, own)
 	}
 	cost, mean, next := make([]float64, 2), make([]float64, 2), t.costs(t.rounds, rand.New(rand.NewPCG(seed, 3)))
 	for round := 1; round <= t.rounds; round++ {
@@ -184,7 +185,7 @@ func (t *trial) prepare(r *run, policy string, seed uint64) (s safeoco.Setting, 
 		floats.AddScaled(mean, 1/float64(t.rounds), cost)
 	}
 	r.optimum = make([]float64, 2)
-	return s, new(safeoco.Solver).Solve(r.optimum, &safeoco.Problem{Loss: t.loss(mean), Lo: s.Lo, Hi: s.Hi, Constraints: t.set.constraints(0)})
+	return s, new(cone.Solver).Solve(r.optimum, &cone.Problem{Loss: t.loss(mean), Lo: s.Lo, Hi: s.Hi, Constraints: t.set.constraints(0)})
 }
 
 func (t *trial) play(ctx context.Context, r *run, policy string, seed uint64) error {

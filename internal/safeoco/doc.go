@@ -1,13 +1,12 @@
 // Package safeoco is online convex optimisation under linear limits whose
 // coefficients are unknown and seen only through noise.
 //
-// It has four layers:
+// It has three layers:
 //
 //   - [Ridge] and [Estimator] turn noisy readings into a confidence ellipsoid,
 //     and so into a certificate for any point.
 //   - [Watch] tests those readings against the assumptions behind the certificate.
-//   - [Solver] minimises a convex [Loss] over a box and second-order cones.
-//   - [SOPGD] and [OSOCO] are complete learners for losses seen after acting.
+//   - [SOPGD] and [OSOCO] choose points, for losses seen after acting.
 //
 // The package does no I/O, reads no clock and starts no goroutine. Every
 // result is a function of the arguments alone, so a run can be replayed.

@@ -3,6 +3,9 @@ package safeoco
 import (
 	"math"
 	"slices"
+
+	"headroom/internal/cone"
+	"headroom/internal/dense"
 )
 
 // Assumptions are what a certificate rests on. They may change between calls
@@ -73,7 +76,7 @@ func (e *Estimator) features(x []float64) []float64 {
 	if len(x) != len(e.Origin) {
 		panic("safeoco: point and estimator differ in length")
 	}
-	e.phi = resize(e.phi, len(x)+1)
+	e.phi = dense.Resize(e.phi, len(x)+1)
 	e.phi[0] = e.Level
 	for j, v := range x {
 		e.phi[j+1] = e.Slope * (v - e.Origin[j])
@@ -85,7 +88,7 @@ func (e *Estimator) features(x []float64) []float64 {
 func (e *Estimator) Observe(x []float64, y float64, round int64) {
 	e.Fit.Add(e.features(x), (y-e.Anchor)/e.Unit)
 	e.Count++
-	sq, age := dot(x, x), float64(round-e.Born)
+	sq, age := dense.Dot(x, x), float64(round-e.Born)
 	e.Moments[0] += sq
 	e.Moments[1] += sq * age
 	e.Moments[2] += sq * age * age
@@ -100,7 +103,7 @@ func (e *Estimator) Radius(round int64, a Assumptions) (radius, drift float64) {
 		// Each old reading is off by at most drift·L·age·‖x‖, and θ itself has moved since the anchor.
 		age := float64(round - e.Born)
 		readings := max(0, e.Moments[0]*age*age-2*e.Moments[1]*age+e.Moments[2])
-		prior := age * age * (1/(e.Slope*e.Slope) + dot(e.Origin, e.Origin)/(e.Level*e.Level))
+		prior := age * age * (1/(e.Slope*e.Slope) + dense.Dot(e.Origin, e.Origin)/(e.Level*e.Level))
 		drift = a.Drift * a.Sensitivity * math.Sqrt(readings+prior)
 	}
 	return radius + drift, drift
@@ -116,13 +119,13 @@ func (e *Estimator) Predict(x []float64) (expected, spread float64) {
 // AnchorWidth bounds the distance of the true value at x from the anchor, by
 // the sensitivity alone. Before many readings it is tighter than the ellipsoid.
 func (e *Estimator) AnchorWidth(x []float64, round int64, a Assumptions) float64 {
-	moved := a.Drift * math.Abs(float64(round-e.Born)) * math.Sqrt(dot(e.Origin, e.Origin))
-	return a.AnchorError() + a.Sensitivity*(Distance(x, e.Origin)+moved)
+	moved := a.Drift * math.Abs(float64(round-e.Born)) * math.Sqrt(dense.Dot(e.Origin, e.Origin))
+	return a.AnchorError() + a.Sensitivity*(dense.Distance(x, e.Origin)+moved)
 }
 
 // Coefficient returns the estimate of a[j] and its spread.
 func (e *Estimator) Coefficient(j int) (estimate, spread float64) {
-	e.phi = zeros(e.phi, len(e.Origin)+1)
+	e.phi = dense.Zeros(e.phi, len(e.Origin)+1)
 	e.phi[j+1] = e.Slope
 	mean, spread := e.Fit.Predict(e.phi)
 	return e.Unit * mean, spread
@@ -131,28 +134,28 @@ func (e *Estimator) Coefficient(j int) (estimate, spread float64) {
 // Constrain sets dst, all but its Index, to sign·expected + spread·radius ≤ sign·bound:
 // a ceiling if sign is 1 and a floor if it is −1. A radius of 0 gives the plain
 // least-squares line. The bound is tightened by more than the solver's tolerance.
-func (e *Estimator) Constrain(dst *Constraint, sign, bound, radius float64) {
+func (e *Estimator) Constrain(dst *cone.Constraint, sign, bound, radius float64) {
 	n := len(e.Origin)
-	e.phi = resize(e.phi, n+1)
+	e.phi = dense.Resize(e.phi, n+1)
 	e.Fit.Coefficients(e.phi)
-	dst.A = resize(dst.A, n)
+	dst.A = dense.Resize(dst.A, n)
 	size := math.Abs(bound) + 100*e.Unit
 	for j := range dst.A {
 		dst.A[j] = sign * e.Unit * e.Slope * e.phi[j+1]
 		size += math.Abs(dst.A[j] * e.Origin[j])
 	}
-	dst.B = sign*(bound-e.Anchor-e.Unit*e.Level*e.phi[0]) + dot(dst.A, e.Origin) - 1e-8*size
+	dst.B = sign*(bound-e.Anchor-e.Unit*e.Level*e.phi[0]) + dense.Dot(dst.A, e.Origin) - 1e-8*size
 	dst.F = dst.F[:0]
 	if radius == 0 {
 		return
 	}
-	dst.F = resize(dst.F, tri(n+1))
+	dst.F = dense.Resize(dst.F, dense.Tri(n+1))
 	e.Fit.whitener(dst.F)
 	for i := range n + 1 {
-		row := dst.F[tri(i):tri(i+1)]
+		row := dst.F[dense.Tri(i):dense.Tri(i+1)]
 		for k := 1; k <= i; k++ {
 			row[k] *= radius * e.Slope
 		}
-		row[0] = row[0]*radius*e.Level - dot(row[1:], e.Origin)
+		row[0] = row[0]*radius*e.Level - dense.Dot(row[1:], e.Origin)
 	}
 }

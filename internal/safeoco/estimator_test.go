@@ -6,6 +6,9 @@ import (
 	"slices"
 	"testing"
 
+	"headroom/internal/cone"
+	"headroom/internal/dense"
+
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 )
@@ -33,8 +36,8 @@ func TestRidgeAgreesWithGonum(t *testing.T) {
 		require.NoError(t, chol.SolveVecTo(&theta, sum))
 		require.NoError(t, chol.SolveVecTo(&solved, mat.NewVecDense(n, phi)))
 		mean, spread := r.Predict(slices.Clone(phi))
-		require.InDelta(t, dot(theta.RawVector().Data, phi), mean, 1e-10)
-		require.InDelta(t, math.Sqrt(dot(solved.RawVector().Data, phi)), spread, 1e-10)
+		require.InDelta(t, dense.Dot(theta.RawVector().Data, phi), mean, 1e-10)
+		require.InDelta(t, math.Sqrt(dense.Dot(solved.RawVector().Data, phi)), spread, 1e-10)
 		require.InDelta(t, chol.LogDet(), r.LogDet, 1e-9)
 	}
 }
@@ -78,7 +81,7 @@ func TestTheConeIsTheCertificate(t *testing.T) {
 		radius, _ := e.Radius(0, a)
 		expected, spread := e.Predict(x)
 		for _, sign := range plusMinus {
-			c := Constraint{Index: Indices(3)}
+			c := cone.Constraint{Index: cone.Indices(3)}
 			e.Constrain(&c, sign, 120, radius)
 			require.InDelta(t, sign*(expected-120)+spread*radius, c.Excess(x), 1e-4)
 		}

@@ -5,6 +5,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"headroom/internal/cone"
+	"headroom/internal/dense"
+
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -22,16 +25,18 @@ type OSOCO struct {
 	data        regressions
 	round, step int
 	phaseLogDet float64
-	pessimistic []Constraint
+	pessimistic []cone.Constraint
 	experts     []expert
-	solver      Solver
-	nearest     Nearest
+	solver      cone.Solver
+	nearest     cone.Nearest
 
 	zero, u, x, grad []float64
 }
 
+var plusMinus = [2]float64{1, -1}
+
 type expert struct {
-	problem   Problem
+	problem   cone.Problem
 	z         []float64
 	logWeight float64
 }
@@ -40,11 +45,11 @@ type expert struct {
 func NewOSOCO(s Setting, rng *rand.Rand) *OSOCO {
 	n := len(s.Lo)
 	o := &OSOCO{
-		setting: s, rng: rng, lo: slices.Clone(s.Lo), hi: slices.Clone(s.Hi), diameter: Distance(s.Lo, s.Hi), data: newRegressions(&s),
-		zero: make([]float64, n), u: make([]float64, n), x: make([]float64, n), grad: make([]float64, n), nearest: Nearest{make([]float64, n)},
+		setting: s, rng: rng, lo: slices.Clone(s.Lo), hi: slices.Clone(s.Hi), diameter: dense.Distance(s.Lo, s.Hi), data: newRegressions(&s),
+		zero: make([]float64, n), u: make([]float64, n), x: make([]float64, n), grad: make([]float64, n), nearest: cone.Nearest{Point: make([]float64, n)},
 	}
-	axpy(o.lo, -1, s.Baseline)
-	axpy(o.hi, -1, s.Baseline)
+	dense.Axpy(o.lo, -1, s.Baseline)
+	dense.Axpy(o.hi, -1, s.Baseline)
 	o.beginPhase()
 	return o
 }
@@ -54,12 +59,12 @@ func (o *OSOCO) beginPhase() {
 	beta := s.radius(o.round, o.diameter)
 	o.step, o.phaseLogDet, o.pessimistic, o.experts = 0, o.data.fits[0].LogDet, nil, nil
 	for i, bound := range s.Bounds {
-		o.pessimistic = append(o.pessimistic, o.data.cone(i, beta, bound-s.AtBaseline[i]))
+		o.pessimistic = append(o.pessimistic, o.data.constraint(i, beta, bound-s.AtBaseline[i]))
 	}
 	// With V = LLᵀ and L = UΣWᵀ, the symmetric V^(−1/2) is UΣ⁻¹Uᵀ.
 	factor := mat.NewDense(n, n, nil)
 	for i := range n {
-		copy(factor.RawRowView(i), o.data.fits[0].Factor[tri(i):tri(i+1)])
+		copy(factor.RawRowView(i), o.data.fits[0].Factor[dense.Tri(i):dense.Tri(i+1)])
 	}
 	var svd mat.SVD
 	var u, root mat.Dense
@@ -73,10 +78,10 @@ func (o *OSOCO) beginPhase() {
 	}
 	root.Product(&u, mat.NewDiagDense(n, inverse), u.T())
 	for k := range 2 * n {
-		e := expert{problem: Problem{Loss: &o.nearest, Lo: o.lo, Hi: o.hi}, z: make([]float64, n)}
+		e := expert{problem: cone.Problem{Loss: &o.nearest, Lo: o.lo, Hi: o.hi}, z: make([]float64, n)}
 		for _, c := range o.pessimistic {
-			face := Constraint{Index: c.Index, A: slices.Clone(c.A), B: c.B}
-			axpy(face.A, plusMinus[k%2]*math.Sqrt(float64(n))*beta, root.RawRowView(k/2))
+			face := cone.Constraint{Index: c.Index, A: slices.Clone(c.A), B: c.B}
+			dense.Axpy(face.A, plusMinus[k%2]*math.Sqrt(float64(n))*beta, root.RawRowView(k/2))
 			e.problem.Constraints = append(e.problem.Constraints, face)
 		}
 		o.experts = append(o.experts, e)
@@ -99,13 +104,13 @@ func (o *OSOCO) Act() []float64 {
 
 func (o *OSOCO) at(u []float64) []float64 {
 	copy(o.x, u)
-	axpy(o.x, 1, o.setting.Baseline)
-	Clamp(o.x, o.setting.Lo, o.setting.Hi)
+	dense.Axpy(o.x, 1, o.setting.Baseline)
+	dense.Clamp(o.x, o.setting.Lo, o.setting.Hi)
 	return o.x
 }
 
 // Learn implements [Learner].
-func (o *OSOCO) Learn(readings []float64, loss Loss) {
+func (o *OSOCO) Learn(readings []float64, loss cone.Loss) {
 	o.round, o.step = o.round+1, o.step+1
 	scale := o.setting.Gradient * math.Sqrt(float64(o.step))
 	eta, zeta := o.diameter/scale, math.Sqrt(4*math.Log(float64(len(o.experts))))/(o.diameter*scale)
@@ -115,7 +120,7 @@ func (o *OSOCO) Learn(readings []float64, loss Loss) {
 		e.logWeight -= zeta * loss.Value(x)
 		loss.Derive(x, o.grad, nil)
 		copy(o.nearest.Point, e.z)
-		axpy(o.nearest.Point, -eta, o.grad)
+		dense.Axpy(o.nearest.Point, -eta, o.grad)
 		if o.solver.Solve(e.z, &e.problem) != nil {
 			clear(e.z) // every polytope holds 0
 		}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"headroom/internal/cone"
+
 	"github.com/stretchr/testify/require"
 )
 
@@ -18,13 +20,13 @@ func printedExploration(s *Setting, rng *rand.Rand) float64 {
 }
 
 // playLine runs our SO-PGD on the loss x under a·x ≤ b, and returns every point.
-func playLine(s Setting, a float64, horizon int) (*SOPGD, []float64) {
+func playLine(s Setting, a float64, horizon int) (*PaperLearner, []float64) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	learner, points := NewSOPGD(s, horizon, rng), []float64{}
+	learner, points := NewPaperLearner(s, horizon, rng), []float64{}
 	for range horizon {
 		x := learner.Act()[0]
 		points = append(points, x)
-		learner.Learn([]float64{a*x + s.Noise*rng.NormFloat64()}, &Linear{[]float64{1}})
+		learner.Learn([]float64{a*x + s.Noise*rng.NormFloat64()}, &cone.Linear{Cost: []float64{1}})
 	}
 	return learner, points
 }
@@ -106,7 +108,7 @@ func TestOSOCOMatchesAnIndependentSimulation(t *testing.T) {
 				Noise: 0.01, Risk: 0.01, Sensitivity: math.Sqrt2, Gradient: math.Sqrt2, Ridge: ridge,
 			}, rng)
 			for range 10_000 {
-				x, loss := learner.Act(), &Linear{[]float64{rng.Float64(), rng.Float64()}}
+				x, loss := learner.Act(), &cone.Linear{Cost: []float64{rng.Float64(), rng.Float64()}}
 				readings := []float64{x[0], -x[0], x[1], -x[1]}
 				require.LessOrEqual(t, slices.Max(readings), 0.6)
 				regret += (loss.Value(x) - loss.Value([]float64{-0.6, -0.6})) / 10

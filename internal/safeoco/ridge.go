@@ -1,6 +1,10 @@
 package safeoco
 
-import "math"
+import (
+	"math"
+
+	"headroom/internal/dense"
+)
 
 // Ridge is least squares with a ridge: V = weight·I + Σφφᵀ and θ̂ = V⁻¹·Σφ·y.
 // It holds square roots only, so badly scaled data lose half as many digits.
@@ -16,9 +20,9 @@ type Ridge struct {
 
 // NewRidge returns a fit to no data.
 func NewRidge(dim int, weight float64) Ridge {
-	r := Ridge{Factor: make([]float64, tri(dim)), Rotated: make([]float64, dim)}
+	r := Ridge{Factor: make([]float64, dense.Tri(dim)), Rotated: make([]float64, dim)}
 	for i := range dim {
-		r.Factor[tri(i)+i] = math.Sqrt(weight)
+		r.Factor[dense.Tri(i)+i] = math.Sqrt(weight)
 	}
 	return r
 }
@@ -34,7 +38,7 @@ func (r *Ridge) CopyFrom(src *Ridge) {
 func (r *Ridge) Add(phi []float64, y float64) {
 	growth := 1.0
 	for j := range r.Rotated {
-		at := tri(j) + j
+		at := dense.Tri(j) + j
 		old := r.Factor[at]
 		pivot := math.Sqrt(old*old + phi[j]*phi[j])
 		inv := 1 / pivot
@@ -52,24 +56,24 @@ func (r *Ridge) Add(phi []float64, y float64) {
 
 // Predict returns θ̂·φ and ‖φ‖ in the norm of V⁻¹. It overwrites phi.
 func (r *Ridge) Predict(phi []float64) (mean, spread float64) {
-	forward(r.Factor, phi)
-	return dot(phi, r.Rotated), math.Sqrt(dot(phi, phi))
+	dense.Forward(r.Factor, phi)
+	return dense.Dot(phi, r.Rotated), math.Sqrt(dense.Dot(phi, phi))
 }
 
 // Coefficients writes θ̂ to dst.
 func (r *Ridge) Coefficients(dst []float64) {
 	copy(dst, r.Rotated)
-	backward(r.Factor, dst)
+	dense.Backward(r.Factor, dst)
 }
 
 // whitener writes the packed L⁻¹, for which ‖L⁻¹φ‖ is φ's norm in V⁻¹.
 func (r *Ridge) whitener(dst []float64) {
 	clear(dst)
 	for i := range r.Rotated {
-		row, out := r.Factor[tri(i):tri(i+1)], dst[tri(i):tri(i+1)]
+		row, out := r.Factor[dense.Tri(i):dense.Tri(i+1)], dst[dense.Tri(i):dense.Tri(i+1)]
 		inv := 1 / row[i]
 		for k, at := 0, 0; k < i; k, at = k+1, at+k+1 {
-			axpy(out, -row[k]*inv, dst[at:at+k+1])
+			dense.Axpy(out, -row[k]*inv, dst[at:at+k+1])
 		}
 		out[i] = inv
 	}

@@ -1,6 +1,11 @@
 package safeoco
 
-import "math"
+import (
+	"math"
+
+	"headroom/internal/cone"
+	"headroom/internal/dense"
+)
 
 // Setting is the problem of Chaudhary and Kalathil (2022): choose x in a box so
 // that A·x ≤ Bounds, where A is unknown, before each round's loss is seen.
@@ -19,7 +24,7 @@ type Learner interface {
 	// Act returns the round's point, which is valid until the next call.
 	Act() []float64
 	// Learn takes the noisy A·x at that point, and the round's loss.
-	Learn(readings []float64, loss Loss)
+	Learn(readings []float64, loss cone.Loss)
 }
 
 // radius is the β of Abbasi-Yadkori, Pál and Szepesvári (2011), after n readings at points no longer than size.
@@ -47,25 +52,25 @@ func (r *regressions) add(i int, x []float64, y float64) {
 	r.fits[i].Add(r.phi, y)
 }
 
-// cone returns â·x + β‖x‖_{V⁻¹} ≤ bound for row i.
-func (r *regressions) cone(i int, beta, bound float64) Constraint {
+// constraint returns â·x + β‖x‖_{V⁻¹} ≤ bound for row i.
+func (r *regressions) constraint(i int, beta, bound float64) cone.Constraint {
 	n := len(r.phi)
-	c := Constraint{Index: Indices(n), A: make([]float64, n), F: make([]float64, tri(n+1)), B: bound - 1e-9*math.Abs(bound)}
+	c := cone.Constraint{Index: cone.Indices(n), A: make([]float64, n), F: make([]float64, dense.Tri(n+1)), B: bound - 1e-9*math.Abs(bound)}
 	r.fits[i].Coefficients(c.A)
-	white := make([]float64, tri(n))
+	white := make([]float64, dense.Tri(n))
 	r.fits[i].whitener(white)
 	for k := range n {
-		axpy(c.F[tri(k+1)+1:], beta, white[tri(k):tri(k+1)])
+		dense.Axpy(c.F[dense.Tri(k+1)+1:], beta, white[dense.Tri(k):dense.Tri(k+1)])
 	}
 	c.F[0] = 1e-6 * beta // rounds off the cone's tip, on the safe side
 	return c
 }
 
 // pullBack writes the furthest point from from towards x that the constraints allow to x. from must satisfy them.
-func pullBack(x, from []float64, constraints []Constraint) {
+func pullBack(x, from []float64, constraints []cone.Constraint) {
 	share := 1.0
 	for i := range constraints {
 		share = min(share, constraints[i].Reach(from, x))
 	}
-	Blend(x, from, x, share)
+	dense.Blend(x, from, x, share)
 }

@@ -3,81 +3,58 @@ package safeoco
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
+
+	"headroom/internal/dense"
 )
 
 // SOPGD is safe online projected gradient descent (Chaudhary and Kalathil 2022):
 // explore for T^(2/3) rounds, freeze a conservative set, then step and project.
-// It explores around the baseline, keeps to the box, and falls back on the
-// exploration ball if the conservative set is empty.
+// It explores around the baseline, keeps to the box, and falls back on the ball
+// around the baseline if the conservative set is empty.
+//
+// It keeps nothing between rounds: what has been learnt is in the [SafeSet].
 type SOPGD struct {
-	// Conservative is the frozen set, once exploration has ended.
-	Conservative []Constraint
-	// Beta is the radius of its confidence ellipsoids.
-	Beta float64
-
-	setting      Setting
-	rng          *rand.Rand
-	rounds, left int
-	gamma, eta   float64
-	size         float64
-	data         regressions
-	solver       Solver
-	nearest      Nearest
-	problem      Problem
-	x, grad      []float64
+	Lo, Hi, Baseline []float64
+	// Horizon is T.
+	Horizon int
+	// Size is L, a bound on the length of a point, and Gradient is G, a bound on that of a gradient.
+	Size, Gradient float64
 }
 
-// NewSOPGD returns a learner for the given number of rounds.
-func NewSOPGD(s Setting, horizon int, rng *rand.Rand) *SOPGD {
-	n := len(s.Lo)
-	p := &SOPGD{
-		setting: s, rng: rng, rounds: ExplorationRounds(horizon), left: ExplorationRounds(horizon), gamma: 1,
-		data: newRegressions(&s), x: slices.Clone(s.Baseline), grad: make([]float64, n), nearest: Nearest{make([]float64, n)},
-	}
-	for i, bound := range s.Bounds {
-		p.gamma = min(p.gamma, (bound-s.AtBaseline[i])/s.Sensitivity)
-	}
-	for j := range s.Lo {
-		p.size = math.Hypot(p.size, max(-s.Lo[j], s.Hi[j]))
-	}
-	p.eta = 2 * p.size / (s.Gradient * math.Sqrt(float64(horizon)))
-	return p
+// SafeSet is what a learner has proved of the limits.
+type SafeSet interface {
+	// Readings is the fewest readings that any limit has.
+	Readings() int
+	// Radius is γ: the ball of this radius around the baseline is safe.
+	Radius() float64
+	// Project returns the point of the conservative set that is nearest to target, or nil if the set is empty.
+	Project(target []float64) []float64
+	// Approach returns the furthest safe point on the way from the baseline to target, or nil.
+	Approach(target []float64) []float64
 }
 
-// Act implements [Learner].
-func (p *SOPGD) Act() []float64 {
-	if p.left > 0 {
-		Explore(p.x, p.setting.Baseline, p.setting.Lo, p.setting.Hi, p.gamma, p.rng)
-	}
-	return p.x
+// ExplorationRounds is the paper's T₀ = T^(2/3). The conservative set is fitted to that many readings.
+func ExplorationRounds(horizon int) int {
+	return int(math.Ceil(math.Pow(float64(horizon), 2.0/3) - 1e-6))
 }
 
-// Learn implements [Learner].
-func (p *SOPGD) Learn(readings []float64, loss Loss) {
-	s := &p.setting
-	if p.left > 0 {
-		for i, y := range readings {
-			p.data.add(i, p.x, y)
-		}
-		if p.left--; p.left > 0 {
-			return
-		}
-		p.Beta = s.radius(p.rounds, p.size)
-		for i, bound := range s.Bounds {
-			p.Conservative = append(p.Conservative, p.data.cone(i, p.Beta, bound))
-		}
-		p.problem = Problem{Loss: &p.nearest, Lo: s.Lo, Hi: s.Hi, Constraints: p.Conservative}
-	}
-	loss.Derive(p.x, p.grad, nil)
-	target := p.nearest.Point
-	copy(target, p.x)
-	axpy(target, -p.eta, p.grad)
-	if p.solver.Solve(p.x, &p.problem) != nil {
-		Clamp(target, s.Lo, s.Hi)
-		Blend(p.x, s.Baseline, target, min(1, p.gamma/max(Distance(target, s.Baseline), 1e-300)))
-	}
+// StepSize is the paper's η = 2L/(G√T).
+func (s *SOPGD) StepSize() float64 {
+	return max(1e-12, 2*s.Size/(s.Gradient*math.Sqrt(float64(s.Horizon))))
 }
 
-// Gram returns the regression's packed factor L, with V = LLᵀ.
-func (p *SOPGD) Gram() []float64 { return p.data.fits[0].Factor }
+// Next returns the next round's point, given the last one and the last loss's
+// gradient there, and whether it explores. It overwrites target, which may be what it returns.
+func (s *SOPGD) Next(target []float64, set SafeSet, last, gradient []float64, rng *rand.Rand) (x []float64, exploring bool) {
+	if set.Readings() < ExplorationRounds(s.Horizon) {
+		Explore(target, s.Baseline, s.Lo, s.Hi, set.Radius(), rng)
+		return set.Approach(target), true
+	}
+	copy(target, last)
+	dense.Axpy(target, -s.StepSize(), gradient)
+	if x := set.Project(target); x != nil {
+		return x, false
+	}
+	dense.Clamp(target, s.Lo, s.Hi)
+	return set.Approach(target), false
+}

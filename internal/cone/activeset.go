@@ -1,6 +1,10 @@
-package safeoco
+package cone
 
-import "math"
+import (
+	"math"
+
+	"headroom/internal/dense"
+)
 
 const maxNewtonSteps = 20
 
@@ -30,16 +34,16 @@ type bend struct {
 
 // follow takes the Newton step of ‖v‖·w = v from last to v, within the unit ball.
 func (b *bend) follow() {
-	norm := math.Sqrt(dot(b.last, b.last))
+	norm := math.Sqrt(dense.Dot(b.last, b.last))
 	if len(b.w) == 0 {
-		b.w = zeros(b.w, len(b.v))
-		axpy(b.w, 1/norm, b.last)
+		b.w = dense.Zeros(b.w, len(b.v))
+		dense.Axpy(b.w, 1/norm, b.last)
 	}
-	along := dot(b.last, b.v)/norm - norm
+	along := dense.Dot(b.last, b.v)/norm - norm
 	for r, v := range b.v {
 		b.w[r] = (v - b.w[r]*along) / norm
 	}
-	if sq := dot(b.w, b.w); sq > 1 {
+	if sq := dense.Dot(b.w, b.w); sq > 1 {
 		shrink := 1 / math.Sqrt(sq)
 		for r := range b.w {
 			b.w[r] *= shrink
@@ -51,15 +55,15 @@ func (b *bend) follow() {
 func (a *activeSet) solve(x, mult []float64, p *Problem) bool {
 	n, m := len(x), len(p.Constraints)
 	a.x = append(a.x[:0], x...)
-	a.grad, a.resid = resize(a.grad, n), resize(a.resid, n)
-	a.u, a.pull = resize(a.u, n+1), resize(a.pull, n+1)
-	a.norm, a.size = resize(a.norm, m), resize(a.size, m)
+	a.grad, a.resid = dense.Resize(a.grad, n), dense.Resize(a.resid, n)
+	a.u, a.pull = dense.Resize(a.u, n+1), dense.Resize(a.pull, n+1)
+	a.norm, a.size = dense.Resize(a.norm, m), dense.Resize(a.size, m)
 	if len(a.bends) < m {
 		a.bends = append(a.bends, make([]bend, m-len(a.bends))...)
 	}
 	for i := range m {
-		b, order := &a.bends[i], p.Constraints[i].order()
-		b.gram, b.v, b.last, b.w = b.gram[:0], resize(b.v, order), resize(b.last, order), resize(b.w, order)[:0]
+		b, order := &a.bends[i], p.Constraints[i].Order()
+		b.gram, b.v, b.last, b.w = b.gram[:0], dense.Resize(b.v, order), dense.Resize(b.last, order), dense.Resize(b.w, order)[:0]
 	}
 	a.qp.reset(n, m)
 	for range maxNewtonSteps {
@@ -97,9 +101,9 @@ func (a *activeSet) linearise(i int, c *Constraint) {
 	b.v, b.last = b.last, b.v
 	for r, at := 0, 0; at < len(c.F); r, at = r+1, at+r+1 {
 		row := c.F[at : at+r+1]
-		v := dot(row, u)
+		v := dense.Dot(row, u)
 		b.v[r], sq = v, sq+v*v
-		axpy(pull, v, row)
+		dense.Axpy(pull, v, row)
 	}
 	norm, inv := math.Sqrt(sq), 0.0
 	if norm > 0 {
@@ -128,7 +132,7 @@ func (a *activeSet) optimal(mult []float64, p *Problem) bool {
 		}
 		if l != 0 {
 			gap += math.Abs(l * slack)
-			axpy(a.resid, l, a.qp.normal(i))
+			dense.Axpy(a.resid, l, a.qp.normal(i))
 		}
 	}
 	size := 1e-6
@@ -152,19 +156,19 @@ func (a *activeSet) curve(mult []float64, p *Problem) {
 			continue
 		}
 		if len(b.gram) == 0 {
-			b.gram = resize(b.gram, tri(len(c.Index)))
+			b.gram = dense.Resize(b.gram, dense.Tri(len(c.Index)))
 			c.gram(b.gram)
 		}
 		b.follow()
 		lag := a.u[:len(c.Index)] // F₁ᵀw
 		clear(lag)
 		for r := 1; r < len(b.w); r++ {
-			axpy(lag, b.w[r], c.F[tri(r)+1:tri(r+1)])
+			dense.Axpy(lag, b.w[r], c.F[dense.Tri(r)+1:dense.Tri(r+1)])
 		}
 		normal, weight := a.qp.normal(i), l/a.norm[i]
 		for q, j := range c.Index {
 			a.pull[q] = (normal[j] - c.A[q]) / 2
-			for r, g := range b.gram[tri(q):tri(q+1)] {
+			for r, g := range b.gram[dense.Tri(q):dense.Tri(q+1)] {
 				a.hess.Add(j, c.Index[r], weight*(g-a.pull[q]*lag[r]-a.pull[r]*lag[q]))
 			}
 		}

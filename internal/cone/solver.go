@@ -1,6 +1,10 @@
-package safeoco
+package cone
 
-import "errors"
+import (
+	"errors"
+
+	"headroom/internal/dense"
+)
 
 // ErrNoSolution means that the constraints leave no point, or leave so thin a
 // set that none could be found.
@@ -28,15 +32,15 @@ type Solver struct {
 // Solve replaces x, a guess that need not be feasible, by the minimiser.
 func (s *Solver) Solve(x []float64, p *Problem) error {
 	if len(p.Lo) != len(x) || len(p.Hi) != len(x) {
-		panic("safeoco: box and point differ in length")
+		panic("cone: box and point differ in length")
 	}
 	for j := range x {
 		if !(p.Lo[j] <= p.Hi[j]) {
 			return ErrNoSolution
 		}
 	}
-	s.Multipliers = zeros(s.Multipliers, len(p.Constraints))
-	Clamp(x, p.Lo, p.Hi)
+	s.Multipliers = dense.Zeros(s.Multipliers, len(p.Constraints))
+	dense.Clamp(x, p.Lo, p.Hi)
 	// The active-set method is dense, so a long and narrow problem skips it.
 	if dense := len(x) <= 16 || 2*p.band() >= len(x); dense && s.active.solve(x, s.Multipliers, p) {
 		return nil

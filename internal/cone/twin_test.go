@@ -1,8 +1,10 @@
-package safeoco
+package cone
 
 import (
 	"math"
 	"slices"
+
+	"headroom/internal/dense"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -63,8 +65,8 @@ func barrier(p *Problem, x []float64, weight float64) (float64, *mat.VecDense, *
 			continue
 		}
 		f := mat.NewDense(n+1, n+1, nil)
-		for i := range c.order() {
-			copy(f.RawRowView(i), c.F[tri(i):tri(i+1)])
+		for i := range c.Order() {
+			copy(f.RawRowView(i), c.F[dense.Tri(i):dense.Tri(i+1)])
 		}
 		var v, pull mat.VecDense
 		var gram mat.Dense

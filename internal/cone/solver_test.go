@@ -1,10 +1,14 @@
-package safeoco
+package cone_test
 
 import (
 	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"headroom/internal/cone"
+	"headroom/internal/dense"
+	"headroom/internal/safeoco"
 
 	"github.com/stretchr/testify/require"
 )
@@ -27,7 +31,7 @@ func (l *logLoss) Value(x []float64) (v float64) {
 	return v
 }
 
-func (l *logLoss) Derive(x, grad []float64, h *Hessian) {
+func (l *logLoss) Derive(x, grad []float64, h *cone.Hessian) {
 	for j := range x {
 		s := 4 / (1 + 4*x[j])
 		grad[j] = l.cost[j] - l.gain[j]*s
@@ -48,9 +52,9 @@ func (l *logLoss) Derive(x, grad []float64, h *Hessian) {
 
 // randomProblem has floors, ceilings, duplicates, mixed units, pinned
 // variables, spiking costs and an equation, around a known feasible point.
-func randomProblem(rng *rand.Rand, n int) (p *Problem, feasible []float64) {
+func randomProblem(rng *rand.Rand, n int) (p *cone.Problem, feasible []float64) {
 	loss := &logLoss{cost: make([]float64, n), gain: make([]float64, n), couple: float64(rng.IntN(4) / 3)}
-	p = &Problem{Loss: loss, Lo: make([]float64, n), Hi: make([]float64, n)}
+	p = &cone.Problem{Loss: loss, Lo: make([]float64, n), Hi: make([]float64, n)}
 	feasible = make([]float64, n)
 	flat := rng.IntN(3) == 0
 	for j := range n {
@@ -66,19 +70,19 @@ func randomProblem(rng *rand.Rand, n int) (p *Problem, feasible []float64) {
 	}
 	for range 1 + rng.IntN(8) {
 		unit := []float64{1, 1, 1000}[rng.IntN(3)]
-		a := Assumptions{Noise: unit * 0.05, Sensitivity: unit * 2 * math.Sqrt(float64(n)), Confidence: 9}
+		a := safeoco.Assumptions{Noise: unit * 0.05, Sensitivity: unit * 2 * math.Sqrt(float64(n)), Confidence: 9}
 		truth, x := make([]float64, n), make([]float64, n)
 		for j := range truth {
 			truth[j] = unit * rng.Float64()
 		}
-		e := NewEstimator(feasible, dot(truth, feasible), 0, a)
+		e := safeoco.NewEstimator(feasible, dense.Dot(truth, feasible), 0, a)
 		for range []int{0, 3, 40, 400}[rng.IntN(4)] {
-			Explore(x, feasible, p.Lo, p.Hi, 2, rng)
-			e.Observe(x, dot(truth, x)+a.Noise*rng.NormFloat64(), 0)
+			safeoco.Explore(x, feasible, p.Lo, p.Hi, 2, rng)
+			e.Observe(x, dense.Dot(truth, x)+a.Noise*rng.NormFloat64(), 0)
 		}
 		radius, _ := e.Radius(0, a)
-		c := Constraint{Index: Indices(n)}
-		e.Constrain(&c, plusMinus[rng.IntN(4)/3], 0, radius*float64(min(1, rng.IntN(5))))
+		c := cone.Constraint{Index: cone.Indices(n)}
+		e.Constrain(&c, []float64{1, -1}[rng.IntN(4)/3], 0, radius*float64(min(1, rng.IntN(5))))
 		c.B += c.Excess(feasible) + unit*[]float64{0.01, 1, 5}[rng.IntN(3)]
 		p.Constraints = append(p.Constraints, c)
 		if rng.IntN(5) == 0 {
@@ -87,13 +91,13 @@ func randomProblem(rng *rand.Rand, n int) (p *Problem, feasible []float64) {
 	}
 	if rng.IntN(5) == 0 {
 		ones := slices.Repeat([]float64{1}, n)
-		p.Constraints = append(p.Constraints, Constraint{Index: Indices(n), A: ones, B: dot(ones, feasible), Equal: true})
+		p.Constraints = append(p.Constraints, cone.Constraint{Index: cone.Indices(n), A: ones, B: dense.Dot(ones, feasible), Equal: true})
 	}
 	return p, feasible
 }
 
 func TestSolversAreFeasibleAndOptimal(t *testing.T) {
-	var s Solver
+	var s cone.Solver
 	quick := 0
 	const cases = 3000
 	for seed := range uint64(cases) {
@@ -109,14 +113,14 @@ func TestSolversAreFeasibleAndOptimal(t *testing.T) {
 		value := p.Loss.Value(x)
 		size := 100 + math.Abs(value)
 		if seed%10 == 0 {
-			require.InDelta(t, barrierOptimum(p, start), value, 1e-6*size, "seed %d", seed)
+			require.InDelta(t, cone.BarrierOptimum(p, start), value, 1e-6*size, "seed %d", seed)
 		}
 
 		mult := make([]float64, len(p.Constraints))
-		require.NoError(t, s.interior.solve(twin, mult, p), "seed %d", seed)
+		require.NoError(t, s.SolveInterior(twin, mult, p), "seed %d", seed)
 		require.InDelta(t, value, p.Loss.Value(twin), 1e-6*size, "seed %d", seed)
 		clear(mult)
-		if s.active.solve(start, mult, p) {
+		if s.SolveActiveSet(start, mult, p) {
 			quick++
 		}
 	}
@@ -125,9 +129,9 @@ func TestSolversAreFeasibleAndOptimal(t *testing.T) {
 }
 
 func TestProjectionOntoADiscIsNotAClip(t *testing.T) {
-	disc := Constraint{Index: Indices(2), A: []float64{0, 0}, F: []float64{0, 0, 1, 0, 0, 1}, B: 1}
-	p := &Problem{Loss: &Nearest{[]float64{3, 4}}, Lo: []float64{-9, -9}, Hi: []float64{9, 9}, Constraints: []Constraint{disc}}
-	var s Solver
+	disc := cone.Constraint{Index: cone.Indices(2), A: []float64{0, 0}, F: []float64{0, 0, 1, 0, 0, 1}, B: 1}
+	p := &cone.Problem{Loss: &cone.Nearest{Point: []float64{3, 4}}, Lo: []float64{-9, -9}, Hi: []float64{9, 9}, Constraints: []cone.Constraint{disc}}
+	var s cone.Solver
 	x := []float64{0, 0}
 	require.NoError(t, s.Solve(x, p))
 	require.InDeltaSlice(t, []float64{0.6, 0.8}, x, 1e-7)
@@ -136,15 +140,15 @@ func TestProjectionOntoADiscIsNotAClip(t *testing.T) {
 }
 
 func TestClashingConstraintsAreReported(t *testing.T) {
-	p := &Problem{Loss: &Linear{[]float64{1, 1}}, Lo: []float64{0, 0}, Hi: []float64{5, 5}, Constraints: []Constraint{
-		{Index: Indices(2), A: []float64{1, 1}, B: 2},
-		{Index: Indices(2), A: []float64{-1, -1}, B: -2.001},
+	p := &cone.Problem{Loss: &cone.Linear{Cost: []float64{1, 1}}, Lo: []float64{0, 0}, Hi: []float64{5, 5}, Constraints: []cone.Constraint{
+		{Index: cone.Indices(2), A: []float64{1, 1}, B: 2},
+		{Index: cone.Indices(2), A: []float64{-1, -1}, B: -2.001},
 	}}
-	require.ErrorIs(t, new(Solver).Solve([]float64{1, 1}, p), ErrNoSolution)
+	require.ErrorIs(t, new(cone.Solver).Solve([]float64{1, 1}, p), cone.ErrNoSolution)
 }
 
 func TestSolveDoesNotAllocate(t *testing.T) {
-	var s Solver
+	var s cone.Solver
 	for seed := range uint64(30) {
 		p, start := randomProblem(rand.New(rand.NewPCG(seed, 2)), 5)
 		x := make([]float64, 5)

@@ -1,8 +1,10 @@
-package safeoco
+package cone
 
 import (
 	"math"
 	"slices"
+
+	"headroom/internal/dense"
 )
 
 // Loss is a convex function with two derivatives inside the problem's box.
@@ -19,7 +21,7 @@ type Nearest struct{ Point []float64 }
 
 // Value implements [Loss].
 func (n *Nearest) Value(x []float64) float64 {
-	d := Distance(x, n.Point)
+	d := dense.Distance(x, n.Point)
 	return d * d / 2
 }
 
@@ -40,7 +42,7 @@ func (*Nearest) Band() int { return 0 }
 type Linear struct{ Cost []float64 }
 
 // Value implements [Loss].
-func (l *Linear) Value(x []float64) float64 { return dot(l.Cost, x) }
+func (l *Linear) Value(x []float64) float64 { return dense.Dot(l.Cost, x) }
 
 // Derive implements [Loss].
 func (l *Linear) Derive(_, grad []float64, _ *Hessian) { copy(grad, l.Cost) }
@@ -71,7 +73,7 @@ func Indices(n int) []int {
 // Excess returns the left side minus the right side at x.
 func (c *Constraint) Excess(x []float64) float64 {
 	sq := 0.0
-	for i := range c.order() {
+	for i := range c.Order() {
 		v := c.rowAt(i, x)
 		sq += v * v
 	}
@@ -82,7 +84,7 @@ func (c *Constraint) Excess(x []float64) float64 {
 // satisfies the inequality, given that from does.
 func (c *Constraint) Reach(from, to []float64) float64 {
 	var pp, pq, qq float64
-	for i := range c.order() {
+	for i := range c.Order() {
 		p := c.rowAt(i, from)
 		q := c.rowAt(i, to) - p
 		pp, pq, qq = pp+p*p, pq+p*q, qq+q*q
@@ -100,8 +102,8 @@ func (c *Constraint) Reach(from, to []float64) float64 {
 	return min(1, k/(b+math.Sqrt(max(0, b*b+a*k))))
 }
 
-// order is the number of rows of F.
-func (c *Constraint) order() int {
+// Order is the number of rows of F.
+func (c *Constraint) Order() int {
 	if len(c.F) == 0 {
 		return 0
 	}
@@ -118,7 +120,7 @@ func (c *Constraint) linear(x []float64) float64 {
 
 // rowAt is row i of F·(1, u).
 func (c *Constraint) rowAt(i int, x []float64) float64 {
-	row := c.F[tri(i):]
+	row := c.F[dense.Tri(i):]
 	v := row[0]
 	for k, j := range c.Index[:i] {
 		v += row[k+1] * x[j]
@@ -129,10 +131,10 @@ func (c *Constraint) rowAt(i int, x []float64) float64 {
 // gram writes the packed lower triangle of F₁ᵀF₁, where F₁ is F less its first column.
 func (c *Constraint) gram(dst []float64) {
 	clear(dst)
-	for i := 1; i < c.order(); i++ {
-		row := c.F[tri(i)+1 : tri(i+1)]
+	for i := 1; i < c.Order(); i++ {
+		row := c.F[dense.Tri(i)+1 : dense.Tri(i+1)]
 		for k, at := 0, 0; k < len(row); k, at = k+1, at+k+1 {
-			axpy(dst[at:], row[k], row[:k+1])
+			dense.Axpy(dst[at:], row[k], row[:k+1])
 		}
 	}
 }
@@ -154,15 +156,4 @@ func (p *Problem) band() int {
 		}
 	}
 	return min(band, len(p.Lo)-1)
-}
-
-// Clamp moves x into the box [lo, hi], in place.
-func Clamp(x, lo, hi []float64) {
-	for j, v := range x {
-		if v < lo[j] {
-			x[j] = lo[j]
-		} else if v > hi[j] {
-			x[j] = hi[j]
-		}
-	}
 }

@@ -1,8 +1,10 @@
-package safeoco
+package cone
 
 import (
 	"math"
 	"slices"
+
+	"headroom/internal/dense"
 )
 
 // dualQP minimises ½dᵀHd + g·d under normal[i]·d ≤ slack[i] and the box, by a
@@ -30,11 +32,11 @@ type member struct {
 
 func (q *dualQP) reset(n, m int) {
 	q.n, q.m = n, m
-	q.normals, q.slack = zeros(q.normals, n*m), resize(q.slack, m)
-	q.rows, q.chol = resize(q.rows, (n+1)*n), resize(q.chol, tri(n+1))
-	q.v, q.step, q.target = resize(q.v, n), resize(q.step, n), resize(q.target, n+1)
-	q.set = resize(q.set, n+1)[:0]
-	q.held = resize(q.held, n+m)
+	q.normals, q.slack = dense.Zeros(q.normals, n*m), dense.Resize(q.slack, m)
+	q.rows, q.chol = dense.Resize(q.rows, (n+1)*n), dense.Resize(q.chol, dense.Tri(n+1))
+	q.v, q.step, q.target = dense.Resize(q.v, n), dense.Resize(q.step, n), dense.Resize(q.target, n+1)
+	q.set = dense.Resize(q.set, n+1)[:0]
+	q.held = dense.Resize(q.held, n+m)
 	clear(q.held)
 }
 
@@ -66,7 +68,7 @@ func (q *dualQP) solve(h *Hessian, grad, x, size []float64, p *Problem) bool {
 			q.step[j] = -v
 		}
 		for k, mem := range q.set {
-			axpy(q.step, -mem.mult, q.row(k))
+			dense.Axpy(q.step, -mem.mult, q.row(k))
 		}
 		h.backward(q.step)
 		worst, found := q.worst(x, size, p)
@@ -89,7 +91,7 @@ func (q *dualQP) load(k int, h *Hessian, x []float64, p *Problem) {
 	var slack float64
 	switch j := mem.id - q.m; {
 	case j < 0:
-		axpy(row, mem.sign, q.normal(mem.id))
+		dense.Axpy(row, mem.sign, q.normal(mem.id))
 		slack = mem.sign * q.slack[mem.id]
 	case mem.sign > 0:
 		row[j], slack = 1, p.Hi[j]-x[j]
@@ -97,20 +99,20 @@ func (q *dualQP) load(k int, h *Hessian, x []float64, p *Problem) {
 		row[j], slack = -1, x[j]-p.Lo[j]
 	}
 	h.forward(row)
-	mem.rhs = -slack - dot(row, q.v)
+	mem.rhs = -slack - dense.Dot(row, q.v)
 }
 
 // factorFrom extends the Gram factor from member k on. It returns the first
 // member that depends on those before it, or the number of members.
 func (q *dualQP) factorFrom(k int) int {
 	for ; k < len(q.set); k++ {
-		out, row := q.chol[tri(k):tri(k+1)], q.row(k)
+		out, row := q.chol[dense.Tri(k):dense.Tri(k+1)], q.row(k)
 		for j := range k {
-			out[j] = dot(row, q.row(j))
+			out[j] = dense.Dot(row, q.row(j))
 		}
-		forward(q.chol, out[:k])
-		whole := dot(row, row)
-		pivot := whole - dot(out[:k], out[:k])
+		dense.Forward(q.chol, out[:k])
+		whole := dense.Dot(row, row)
+		pivot := whole - dense.Dot(out[:k], out[:k])
 		if !(pivot > 1e-12*whole) {
 			return k
 		}
@@ -126,8 +128,8 @@ func (q *dualQP) approach() int {
 	for k, mem := range q.set {
 		dir[k] = mem.rhs
 	}
-	forward(q.chol, dir)
-	backward(q.chol, dir)
+	dense.Forward(q.chol, dir)
+	dense.Backward(q.chol, dir)
 	for k, mem := range q.set {
 		dir[k] -= mem.mult
 	}
@@ -138,8 +140,8 @@ func (q *dualQP) approach() int {
 // until one of them has none left.
 func (q *dualQP) exchange(k int) int {
 	dir := q.target[:k+1]
-	copy(dir, q.chol[tri(k):tri(k)+k])
-	backward(q.chol, dir[:k])
+	copy(dir, q.chol[dense.Tri(k):dense.Tri(k)+k])
+	dense.Backward(q.chol, dir[:k])
 	dir[k] = -1
 	gain := 0.0
 	for j, d := range dir {
@@ -193,12 +195,12 @@ func (q *dualQP) worst(x, size []float64, p *Problem) (worst member, found bool)
 			continue
 		}
 		normal, sign := q.normal(i), 1.0
-		over := dot(normal, q.step) - q.slack[i]
+		over := dense.Dot(normal, q.step) - q.slack[i]
 		if over < 0 && p.Constraints[i].Equal {
 			over, sign = -over, -1
 		}
 		if over > feasibleTol/2*size[i] {
-			if over /= math.Sqrt(dot(normal, normal)); over > most {
+			if over /= math.Sqrt(dense.Dot(normal, normal)); over > most {
 				most, worst = over, member{id: i, sign: sign}
 			}
 		}
@@ -208,7 +210,7 @@ func (q *dualQP) worst(x, size []float64, p *Problem) (worst member, found bool)
 
 // advance takes the step and reports the constraints' multipliers.
 func (q *dualQP) advance(x, mult []float64, p *Problem) {
-	axpy(x, 1, q.step)
+	dense.Axpy(x, 1, q.step)
 	clear(mult)
 	for _, mem := range q.set {
 		switch j := mem.id - q.m; {
@@ -220,5 +222,5 @@ func (q *dualQP) advance(x, mult []float64, p *Problem) {
 			x[j] = p.Lo[j]
 		}
 	}
-	Clamp(x, p.Lo, p.Hi)
+	dense.Clamp(x, p.Lo, p.Hi)
 }

@@ -1,6 +1,10 @@
-package safeoco
+package cone
 
-import "math"
+import (
+	"math"
+
+	"headroom/internal/dense"
+)
 
 const (
 	// boldSteps is how many steps use Mehrotra's corrector. It can cycle on a
@@ -16,7 +20,7 @@ var plusMinus = []float64{1, -1}
 // its Schur complement, so a plan over many periods costs time linear in their number.
 type interiorPoint struct {
 	hess      Hessian
-	cones     []cone
+	cones     []inequality
 	equations []equation
 	arena     []float64
 	index     []int
@@ -57,7 +61,7 @@ func (ip *interiorPoint) solve(x, mult []float64, p *Problem) error {
 		return ErrNoSolution
 	}
 	copy(x, ip.best)
-	Clamp(x, p.Lo, p.Hi)
+	dense.Clamp(x, p.Lo, p.Hi)
 	return nil
 }
 
@@ -75,9 +79,9 @@ func (ip *interiorPoint) multipliers(dst []float64) {
 // start lays the problem out as cones and picks a well-centred first point.
 func (ip *interiorPoint) start(x []float64, p *Problem) {
 	n := len(x)
-	ip.x, ip.dx, ip.best = resize(ip.x, n), resize(ip.dx, n), resize(ip.best, n)
-	ip.grad, ip.dual = resize(ip.grad, n), resize(ip.dual, n)
-	ip.rhs, ip.tmp, ip.index = resize(ip.rhs, n), resize(ip.tmp, n), resize(ip.index, n)
+	ip.x, ip.dx, ip.best = dense.Resize(ip.x, n), dense.Resize(ip.dx, n), dense.Resize(ip.best, n)
+	ip.grad, ip.dual = dense.Resize(ip.grad, n), dense.Resize(ip.dual, n)
+	ip.rhs, ip.tmp, ip.index = dense.Resize(ip.rhs, n), dense.Resize(ip.tmp, n), dense.Resize(ip.index, n)
 	ip.cones, ip.equations = ip.cones[:0], ip.equations[:0]
 	for j := range x {
 		ip.index[j] = j
@@ -85,15 +89,15 @@ func (ip *interiorPoint) start(x []float64, p *Problem) {
 		ip.x[j] = min(max(x[j], p.Lo[j]+margin), p.Hi[j]-margin)
 		if margin > 0 {
 			ip.cones = append(ip.cones,
-				cone{Constraint: Constraint{Index: ip.index[j : j+1], A: plusMinus[:1], B: p.Hi[j]}, source: -1},
-				cone{Constraint: Constraint{Index: ip.index[j : j+1], A: plusMinus[1:], B: -p.Lo[j]}, source: -1})
+				inequality{Constraint: Constraint{Index: ip.index[j : j+1], A: plusMinus[:1], B: p.Hi[j]}, source: -1},
+				inequality{Constraint: Constraint{Index: ip.index[j : j+1], A: plusMinus[1:], B: -p.Lo[j]}, source: -1})
 		}
 	}
 	for i := range p.Constraints {
 		if c := &p.Constraints[i]; c.Equal {
 			ip.equations = append(ip.equations, equation{Constraint: c, source: i})
 		} else {
-			ip.cones = append(ip.cones, cone{Constraint: *c, source: i})
+			ip.cones = append(ip.cones, inequality{Constraint: *c, source: i})
 		}
 	}
 	ip.allocate()
@@ -107,13 +111,13 @@ func (ip *interiorPoint) start(x []float64, p *Problem) {
 		c := &ip.cones[i]
 		c.image(c.s, ip.x, 1)
 		if c.source >= 0 {
-			tail, span := math.Sqrt(dot(c.s[1:], c.s[1:])), 1e-9*math.Abs(c.B)+1e-12
+			tail, span := math.Sqrt(dense.Dot(c.s[1:], c.s[1:])), 1e-9*math.Abs(c.B)+1e-12
 			for k, j := range c.Index {
 				span += math.Abs(c.A[k]) * (p.Hi[j] - p.Lo[j]) / 20
 			}
 			c.s[0] = max(math.Abs(c.s[0]), 1.5*tail+span)
 		}
-		axpy(c.z, -mu/lorentz(c.s), c.s)
+		dense.Axpy(c.z, -mu/lorentz(c.s), c.s)
 		c.z[0] = -c.z[0]
 	}
 }
@@ -121,9 +125,9 @@ func (ip *interiorPoint) start(x []float64, p *Problem) {
 func (ip *interiorPoint) allocate() {
 	need := 0
 	for i := range ip.cones {
-		need += 8*(ip.cones[i].order()+1) + len(ip.cones[i].F)
+		need += 8*(ip.cones[i].Order()+1) + len(ip.cones[i].F)
 	}
-	ip.arena = zeros(ip.arena, need)
+	ip.arena = dense.Zeros(ip.arena, need)
 	free := ip.arena
 	take := func(n int) (s []float64) {
 		s, free = free[:n:n], free[n:]
@@ -131,14 +135,14 @@ func (ip *interiorPoint) allocate() {
 	}
 	for i := range ip.cones {
 		c := &ip.cones[i]
-		d := c.order() + 1
+		d := c.Order() + 1
 		c.s, c.z, c.ds, c.dz = take(d), take(d), take(d), take(d)
 		c.resid, c.shift, c.w, c.lambda = take(d), take(d), take(d), take(d)
 		c.gramF = take(len(c.F))
 		c.gram(c.gramF)
 	}
-	ip.columns = resize(ip.columns, len(ip.equations)*len(ip.x))
-	ip.dy = resize(ip.dy, len(ip.equations))
+	ip.columns = dense.Resize(ip.columns, len(ip.equations)*len(ip.x))
+	ip.dy = dense.Resize(ip.dy, len(ip.equations))
 }
 
 // residuals returns the complementarity gap, and the worst optimality
@@ -159,9 +163,9 @@ func (ip *interiorPoint) residuals(p *Problem) (gap, distance float64) {
 			c.resid[k] = s - c.resid[k]
 		}
 		c.scatter(ip.dual, c.z, 1)
-		gap += dot(c.s, c.z)
+		gap += dense.Dot(c.s, c.z)
 		if c.source >= 0 {
-			infeasible(&c.Constraint, math.Sqrt(dot(c.resid, c.resid)))
+			infeasible(&c.Constraint, math.Sqrt(dense.Dot(c.resid, c.resid)))
 		}
 	}
 	for i := range ip.equations {
@@ -205,11 +209,11 @@ func (ip *interiorPoint) step(gap float64, bold bool, p *Problem) bool {
 		ip.cones[i].correct(mu)
 	}
 	alpha := ip.damp(min(1, share*ip.direction()), gap, p.Loss)
-	axpy(ip.x, alpha, ip.dx)
+	dense.Axpy(ip.x, alpha, ip.dx)
 	for i := range ip.cones {
 		c := &ip.cones[i]
-		axpy(c.s, alpha, c.ds)
-		axpy(c.z, alpha, c.dz)
+		dense.Axpy(c.s, alpha, c.ds)
+		dense.Axpy(c.z, alpha, c.dz)
 	}
 	for i := range ip.equations {
 		ip.equations[i].y += alpha * ip.dy[i]
@@ -219,10 +223,10 @@ func (ip *interiorPoint) step(gap float64, bold bool, p *Problem) bool {
 
 // damp shortens a step along which the loss rises far above its quadratic model.
 func (ip *interiorPoint) damp(alpha, gap float64, loss Loss) float64 {
-	value, slope, curve := loss.Value(ip.x), dot(ip.grad, ip.dx), math.Abs(dot(ip.rhs, ip.dx))
+	value, slope, curve := loss.Value(ip.x), dense.Dot(ip.grad, ip.dx), math.Abs(dense.Dot(ip.rhs, ip.dx))
 	for range 20 {
 		copy(ip.tmp, ip.x)
-		axpy(ip.tmp, alpha, ip.dx)
+		dense.Axpy(ip.tmp, alpha, ip.dx)
 		if loss.Value(ip.tmp)-value-alpha*slope <= alpha*alpha*curve+gap/10+1e-12*math.Abs(value) {
 			break
 		}
@@ -282,7 +286,7 @@ func (ip *interiorPoint) direction() float64 {
 	ip.schur.backward(ip.dy)
 	n := len(ip.x)
 	for i, dy := range ip.dy {
-		axpy(ip.dx, -dy, ip.columns[i*n:(i+1)*n])
+		dense.Axpy(ip.dx, -dy, ip.columns[i*n:(i+1)*n])
 	}
 	limit := 2.0
 	for i := range ip.cones {
