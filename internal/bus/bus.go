@@ -2,7 +2,6 @@
 package bus
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,21 +11,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-
-	"headroom/internal/wire"
-)
-
-// The streams. One set serves every fleet.
-const (
-	AllocationStream = "HEADROOM_ALLOCATIONS"
-	TelemetryStream  = "HEADROOM_TELEMETRY"
-	AlertStream      = "HEADROOM_ALERTS"
-)
-
-const (
-	keepFor = 15 * 24 * time.Hour
-	// keepPerSubject is how many of the latest allocations a late subscriber can read.
-	keepPerSubject = 48
 )
 
 // ErrBadURL does not repeat the URL, which may hold a password.
@@ -45,15 +29,16 @@ type Options struct {
 
 // Conn is a connection that comes back by itself, for ever, and never sends late what it could not send at once.
 type Conn struct {
-	nc       *nats.Conn
-	js       jetstream.JetStream
-	replicas int
+	nc      *nats.Conn
+	js      jetstream.JetStream
+	streams *keeper
 }
 
 // Connect returns even if NATS is down.
 func Connect(o Options, log *slog.Logger) (*Conn, error) {
 	for server := range strings.SplitSeq(o.URL, ",") {
-		if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
+		server = strings.TrimSpace(server)
+		if !strings.Contains(server, "://") {
 			server = "nats://" + server
 		}
 		if u, err := url.Parse(server); err != nil || u.Host == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
@@ -92,7 +77,7 @@ func Connect(o Options, log *slog.Logger) (*Conn, error) {
 		nc.Close()
 		return nil, err
 	}
-	return &Conn{nc: nc, js: js, replicas: max(1, o.Replicas)}, nil
+	return &Conn{nc: nc, js: js, streams: newKeeper(js, max(1, o.Replicas), log)}, nil
 }
 
 // Close ends the connection.
@@ -107,27 +92,4 @@ func (c *Conn) Err() error {
 		return fmt.Errorf("not connected to NATS: %w", err)
 	}
 	return errors.New("not connected to NATS")
-}
-
-// EnsureStreams creates the streams that are missing. One that exists is left as its operator has set it.
-func (c *Conn) EnsureStreams(ctx context.Context) error {
-	live, shadow := wire.Subjects{Fleet: "*"}, wire.Subjects{Fleet: "*", Shadow: true}
-	for _, cfg := range []jetstream.StreamConfig{
-		{Name: TelemetryStream, Subjects: []string{live.Telemetry()}},
-		{Name: AlertStream, Subjects: []string{live.Alert()}},
-		{
-			Name: AllocationStream, MaxMsgsPerSubject: keepPerSubject, AllowDirect: true,
-			Subjects: []string{live.Allocation(), live.Site("*"), live.Plan(), shadow.Allocation(), shadow.Site("*"), shadow.Plan()},
-		},
-	} {
-		_, err := c.js.Stream(ctx, cfg.Name)
-		if errors.Is(err, jetstream.ErrStreamNotFound) {
-			cfg.MaxAge, cfg.Replicas = keepFor, c.replicas
-			_, err = c.js.CreateStream(ctx, cfg)
-		}
-		if err != nil {
-			return fmt.Errorf("set up JetStream stream %s: %w", cfg.Name, err)
-		}
-	}
-	return nil
 }

@@ -2,8 +2,12 @@ package bus
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -20,59 +24,153 @@ const (
 	gatherFor = 5 * time.Millisecond
 )
 
+var errConsumerGone = errors.New("the telemetry consumer is gone")
+
+// Kind says what a message on the telemetry stream is. It is the last token of the subject.
+type Kind string
+
+// The kinds.
+const (
+	Telemetry Kind = "telemetry"
+	Signal    Kind = "signal"
+)
+
 // Message is one message off the telemetry stream.
 type Message struct {
+	Kind  Kind
 	Fleet string
 	// Origin is the same for every delivery of the message.
 	Origin string
 	Body   []byte
 }
 
-// ConsumeTelemetry hands batches to store, and acknowledges a batch only once
-// store has returned nil. Replicas that give the same durable name share the
-// work. It calls started once it is consuming, and returns at the first failure.
+// ConsumeTelemetry is [Conn.Consume] for a caller that has no use for signals. They are acknowledged unseen.
 func (c *Conn) ConsumeTelemetry(ctx context.Context, durable string, started func(), store func([]Message) error) error {
-	setUp, cancel := context.WithTimeout(ctx, 5*time.Second)
-	defer cancel()
-	if err := c.EnsureStreams(setUp); err != nil {
-		return err
-	}
-	consumer, err := c.js.CreateOrUpdateConsumer(setUp, TelemetryStream, jetstream.ConsumerConfig{
-		Durable: durable, AckPolicy: jetstream.AckExplicitPolicy, AckWait: redeliverAfter, MaxAckPending: 16 * maxBatch,
+	return c.Consume(ctx, durable, started, func(batch []Message) error {
+		batch = slices.DeleteFunc(batch, func(m Message) bool { return m.Kind != Telemetry })
+		if len(batch) == 0 {
+			return nil
+		}
+		return store(batch)
 	})
-	if err != nil {
-		return fmt.Errorf("set up the telemetry consumer: %w", err)
+}
+
+// Consume hands batches of telemetry and signals to store, and acknowledges a
+// batch only once store has returned nil. Replicas that give the same durable
+// name share the work. It calls started whenever it begins to consume.
+//
+// While it runs, any stream that is deleted is made again. So is the consumer,
+// which then delivers all that the stream still holds. It returns at any other failure.
+func (c *Conn) Consume(ctx context.Context, durable string, started func(), store func([]Message) error) error {
+	for {
+		consumer, err := c.setUpConsumer(ctx, durable)
+		if err != nil {
+			return err
+		}
+		err = c.consumeFrom(ctx, consumer, started, store)
+		if !errors.Is(err, errConsumerGone) {
+			return err
+		}
+		c.streams.log.Warn("the telemetry consumer is gone; making it again", "consumer", durable)
 	}
-	inbox, done := make(chan jetstream.Msg, maxBatch), make(chan struct{})
-	defer close(done)
+}
+
+func (c *Conn) setUpConsumer(ctx context.Context, durable string) (jetstream.Consumer, error) {
+	ctx, cancel := context.WithTimeout(ctx, apiTimeout)
+	defer cancel()
+	// Only the lack of the telemetry stream stops the intake. watch reports the others.
+	streamsErr := c.streams.createMissing(ctx)
+	cfg := jetstream.ConsumerConfig{Durable: durable, AckPolicy: jetstream.AckExplicitPolicy, AckWait: redeliverAfter, MaxAckPending: 16 * maxBatch}
+	consumer, err := c.js.CreateOrUpdateConsumer(ctx, TelemetryStream, cfg)
+	if refusal := new(jetstream.APIError); errors.As(err, &refusal) && refusal.ErrorCode == codeMaxAckPendingExceeded {
+		cfg.MaxAckPending = 0 // the server chooses one that the account allows
+		consumer, err = c.js.CreateOrUpdateConsumer(ctx, TelemetryStream, cfg)
+	}
+	if err != nil && streamsErr != nil {
+		return nil, streamsErr
+	}
+	if err != nil {
+		return nil, fmt.Errorf("set up the telemetry consumer: %w", err)
+	}
+	return consumer, nil
+}
+
+func (c *Conn) consumeFrom(ctx context.Context, consumer jetstream.Consumer, started func(), store func([]Message) error) error {
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+
+	reader := consumer.CachedInfo()
+	trouble := c.keepStreams(ctx, reader, "")
+	inbox := make(chan jetstream.Msg, maxBatch)
 	consuming, err := consumer.Consume(func(msg jetstream.Msg) {
 		select {
 		case inbox <- msg:
-		case <-done:
+		case <-ctx.Done():
 		}
 	}, jetstream.PullMaxMessages(maxBatch), jetstream.PullExpiry(2*time.Second))
 	if err != nil {
 		return fmt.Errorf("consume telemetry: %w", err)
 	}
 	defer consuming.Stop()
+	closed := consuming.Closed()
+	failed := make(chan error, 1)
+	watcher.Go(func() { failed <- c.watch(ctx, reader.Name, trouble) })
 	started()
-	for {
+
+	var end error
+	// What has arrived is stored before the end, since it may be the only copy left.
+	for end == nil || len(inbox) > 0 {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
+		case end = <-failed:
+		case <-closed:
+			closed = nil
+			end = errConsumerGone
 		case first := <-inbox:
 			if err := takeBatch(first, inbox, store); err != nil {
 				return err
 			}
-		case <-time.After(checkEvery):
-			// Silence may mean that the server came back without its streams.
-			check, cancel := context.WithTimeout(ctx, 5*time.Second)
-			_, err := consumer.Info(check)
-			if cancel(); err != nil {
-				return fmt.Errorf("check the telemetry consumer: %w", err)
-			}
 		}
 	}
+	return end
+}
+
+// watch keeps the streams in order until the consumer cannot be found, as when the server has come back empty.
+func (c *Conn) watch(ctx context.Context, durable, trouble string) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(checkEvery):
+		}
+		check, cancel := context.WithTimeout(ctx, apiTimeout)
+		consumer, err := c.js.Consumer(check, TelemetryStream, durable)
+		cancel()
+		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
+			return errConsumerGone
+		}
+		if err != nil {
+			return fmt.Errorf("check the telemetry consumer: %w", err)
+		}
+		trouble = c.keepStreams(ctx, consumer.CachedInfo(), trouble)
+	}
+}
+
+// keepStreams creates and updates the streams. It returns what went wrong, and logs that unless it is known already.
+func (c *Conn) keepStreams(ctx context.Context, reader *jetstream.ConsumerInfo, known string) (trouble string) {
+	attempt, cancel := context.WithTimeout(ctx, apiTimeout)
+	defer cancel()
+	err := errors.Join(c.streams.createMissing(attempt), c.streams.update(attempt, reader))
+	if err == nil || ctx.Err() != nil {
+		return ""
+	}
+	if err.Error() != known {
+		c.streams.log.Warn("a stream is not as it should be; will retry", "error", err)
+	}
+	return err.Error()
 }
 
 func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, store func([]Message) error) error {
@@ -83,12 +181,11 @@ func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, store func([]Mes
 	}
 	batch := make([]Message, len(raw))
 	for i, msg := range raw {
-		meta, err := msg.Metadata()
+		message, err := messageOf(msg)
 		if err != nil {
 			return err
 		}
-		origin := strconv.FormatInt(meta.Timestamp.UnixNano(), 10) + "/" + strconv.FormatUint(meta.Sequence.Stream, 10)
-		batch[i] = Message{Fleet: wire.FleetOf(msg.Subject()), Origin: origin, Body: msg.Data()}
+		batch[i] = message
 	}
 	if err := store(batch); err != nil {
 		return err
@@ -100,4 +197,17 @@ func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, store func([]Mes
 		}
 	}
 	return nil
+}
+
+func messageOf(msg jetstream.Msg) (Message, error) {
+	meta, err := msg.Metadata()
+	if err != nil {
+		return Message{}, err
+	}
+	kind := Telemetry
+	if strings.HasSuffix(msg.Subject(), "."+string(Signal)) {
+		kind = Signal
+	}
+	origin := strconv.FormatInt(meta.Timestamp.UnixNano(), 10) + "/" + strconv.FormatUint(meta.Sequence.Stream, 10)
+	return Message{Kind: kind, Fleet: wire.FleetOf(msg.Subject()), Origin: origin, Body: msg.Data()}, nil
 }

@@ -4,15 +4,23 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"headroom/internal/wire"
 )
 
+// slowAck is how long an acknowledgement may take before the stream is looked for.
+const slowAck = 500 * time.Millisecond
+
 // Publish sends a message and waits until JetStream has stored it. A non-empty id lets JetStream drop a prompt repeat.
 func (c *Conn) Publish(ctx context.Context, subject, id string, body []byte) error {
-	if _, err := c.js.Publish(ctx, subject, body, jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0)); err != nil {
+	err := c.sendToStream(ctx, func(ctx context.Context) error {
+		_, err := c.js.Publish(ctx, subject, body, jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0))
+		return err
+	})
+	if err != nil {
 		return fmt.Errorf("publish on %s: %w", subject, err)
 	}
 	return nil
@@ -36,32 +44,67 @@ func (c *Conn) PublishAllocation(ctx context.Context, body []byte) error {
 		return err
 	}
 	subjects := wire.Subjects{Fleet: a.Fleet, Shadow: a.Shadow}
-	var acks []jetstream.PubAckFuture
-	send := func(subject string, body []byte) error {
-		ack, err := c.js.PublishAsync(subject, body, jetstream.WithRetryAttempts(0))
-		acks = append(acks, ack)
-		return err
-	}
+	var messages []outgoing
 	for site := range a.MW {
 		share, err := json.Marshal(a.ForSite(site))
-		if err == nil {
-			err = send(subjects.Site(site), share)
-		}
 		if err != nil {
 			return fmt.Errorf("publish an allocation: %w", err)
 		}
+		messages = append(messages, outgoing{subjects.Site(site), share})
 	}
-	if err := send(subjects.Allocation(), body); err != nil {
+	messages = append(messages, outgoing{subjects.Allocation(), body})
+	if err := c.sendToStream(ctx, func(ctx context.Context) error { return c.sendAll(ctx, messages) }); err != nil {
 		return fmt.Errorf("publish an allocation: %w", err)
+	}
+	return nil
+}
+
+type outgoing struct {
+	subject string
+	body    []byte
+}
+
+// sendAll sends messages in order, and then waits for their acknowledgements.
+func (c *Conn) sendAll(ctx context.Context, messages []outgoing) error {
+	acks := make([]jetstream.PubAckFuture, len(messages))
+	for i, msg := range messages {
+		ack, err := c.js.PublishAsync(msg.subject, msg.body, jetstream.WithRetryAttempts(0))
+		if err != nil {
+			return err
+		}
+		acks[i] = ack
 	}
 	for _, ack := range acks {
 		select {
 		case <-ack.Ok():
 		case err := <-ack.Err():
-			return fmt.Errorf("publish an allocation: %w", err)
+			return err
 		case <-ctx.Done():
-			return fmt.Errorf("publish an allocation: %w", ctx.Err())
+			return ctx.Err()
 		}
 	}
 	return nil
+}
+
+// sendToStream calls send, and once more if a stream turns out to have been deleted.
+// NATS reports a missing stream only while nobody subscribes to the subject; otherwise the sign is silence.
+// A connection that has never set up the streams, such as a site's, does not make them.
+func (c *Conn) sendToStream(ctx context.Context, send func(context.Context) error) error {
+	if !c.streams.inCharge.Load() {
+		return send(ctx)
+	}
+	before := c.streams.mark()
+	attempt, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	slow := time.AfterFunc(slowAck, func() {
+		if c.streams.remadeSince(ctx, before) {
+			giveUp()
+		}
+	})
+	err := send(attempt)
+	slow.Stop()
+	if err != nil && ctx.Err() == nil && c.Err() == nil && c.streams.remadeSince(ctx, before) {
+		return send(ctx)
+	}
+	return err
 }
