@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cenkalti/backoff/v5"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"headroom/internal/wire"
@@ -62,17 +63,19 @@ func (c *Conn) ConsumeTelemetry(ctx context.Context, durable string, started fun
 // While it runs, any stream that is deleted is made again. So is the consumer,
 // which then delivers all that the stream still holds. It returns at any other failure.
 func (c *Conn) Consume(ctx context.Context, durable string, started func(), store func([]Message) error) error {
-	for {
-		consumer, err := c.setUpConsumer(ctx, durable)
-		if err != nil {
-			return err
-		}
+	setUp := func() (jetstream.Consumer, error) { return c.setUpConsumer(ctx, durable) }
+	consumer, err := setUp()
+	for err == nil {
 		err = c.consumeFrom(ctx, consumer, started, store)
 		if !errors.Is(err, errConsumerGone) {
-			return err
+			break
 		}
 		c.streams.log.Warn("the telemetry consumer is gone; making it again", "consumer", durable)
+		// The server refuses to make a stream while it is still removing the old one.
+		pace := &backoff.ExponentialBackOff{InitialInterval: 50 * time.Millisecond, Multiplier: 2, MaxInterval: time.Second}
+		consumer, err = backoff.Retry(ctx, setUp, backoff.WithBackOff(pace), backoff.WithMaxElapsedTime(apiTimeout))
 	}
+	return err
 }
 
 func (c *Conn) setUpConsumer(ctx context.Context, durable string) (jetstream.Consumer, error) {

@@ -208,10 +208,10 @@ func (k *keeper) updateStream(ctx context.Context, plan *streamPlan, reader *jet
 	}
 	unread := stream.CachedInfo().State.Msgs
 	if reader != nil {
-		unread = reader.NumPending + uint64(reader.NumAckPending) //nolint:gosec // a count
+		unread = reader.NumPending + uint64(reader.NumAckPending)
 	}
 	limitsErr := k.fit(ctx, cfg, plan.wantBytes, func(cfg jetstream.StreamConfig) error {
-		if cfg.Name == TelemetryStream && unread > uint64(cfg.MaxMsgsPerSubject) { //nolint:gosec // positive
+		if cfg.Name == TelemetryStream && unread > uint64(cfg.MaxMsgsPerSubject) {
 			return errUnread
 		}
 		_, err := k.js.UpdateStream(ctx, cfg)
