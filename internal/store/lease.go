@@ -104,7 +104,8 @@ func (s *Store) Urgent(ctx context.Context, n int64) (fleets []string, through i
 	}](ctx, s, `SELECT fleet, max(n) FROM telemetry WHERE urgent AND n > $1 GROUP BY fleet
 		UNION ALL SELECT DISTINCT fleet, 0 FROM overrides WHERE NOT taken`, n)
 	for _, row := range rows {
-		fleets, n = append(fleets, row.Fleet), max(n, row.N)
+		fleets = append(fleets, row.Fleet)
+		n = max(n, row.N)
 	}
 	return fleets, n, err
 }

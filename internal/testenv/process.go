@@ -65,13 +65,14 @@ func Start(t testing.TB, env []string, program string, args ...string) *Process 
 	t.Helper()
 	p := &Process{Cmd: exec.Command(program, args...), exited: make(chan struct{})}
 	p.Cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool {
-		return strings.HasPrefix(v, "DATABASE_URL=") || strings.HasPrefix(v, "NATS_") || strings.HasPrefix(v, "PROMETHEUS_URL=")
+		return strings.HasPrefix(v, "DATABASE_URL=") || strings.HasPrefix(v, "NATS_") || strings.HasPrefix(v, "PROMETHEUS_")
 	}), env...)
 	p.Cmd.Stdout, p.Cmd.Stderr, p.Cmd.WaitDelay = &p.Stdout, &p.Stderr, time.Second
 	require.NoError(t, p.Cmd.Start())
 	go func() { _ = p.Cmd.Wait(); close(p.exited) }()
 	t.Cleanup(func() {
-		if p.Kill(); t.Failed() {
+		p.Kill()
+		if t.Failed() {
 			log := p.Stderr.String()
 			t.Logf("%s %v:\n%s", filepath.Base(program), args, log[max(0, len(log)-2500):])
 		}

@@ -107,7 +107,14 @@ func File(t testing.TB, name, content string) string {
 }
 
 // Database returns the URL of a new, empty database in a Postgres that the package's tests share.
+// With HEADROOM_TEST_PGBOUNCER set, the URL leads through PgBouncer.
 func Database(t testing.TB) string {
+	t.Helper()
+	return Reach(t, DirectDatabase(t))
+}
+
+// DirectDatabase is [Database] with never a pooler in the way.
+func DirectDatabase(t testing.TB) string {
 	t.Helper()
 	require.NoError(t, startPostgres())
 	name := fmt.Sprintf("test%d", databases.Add(1))
@@ -134,7 +141,10 @@ func Exec(t testing.TB, url, sql string, args ...any) {
 // Column returns a query's one column.
 func Column[T any](t testing.TB, url, sql string, args ...any) []T {
 	t.Helper()
-	conn, err := pgx.Connect(t.Context(), url)
+	cfg, err := pgx.ParseConfig(url)
+	require.NoError(t, err)
+	cfg.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe // works through a pooler too
+	conn, err := pgx.ConnectConfig(t.Context(), cfg)
 	require.NoError(t, err)
 	defer conn.Close(t.Context())
 	rows, _ := conn.Query(t.Context(), sql, args...)

@@ -1,0 +1,53 @@
+package store_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+
+	"headroom/internal/market"
+	"headroom/internal/store"
+	"headroom/internal/testenv"
+)
+
+func TestProgramsMigrateTogetherThroughPgBouncer(t *testing.T) {
+	for _, size := range []string{"1", "3"} {
+		direct := testenv.DirectDatabase(t)
+		pooled := testenv.PgBouncer(t, direct, "default_pool_size = "+size)
+		var programs errgroup.Group
+		for range 5 {
+			db, err := store.Open(pooled)
+			require.NoError(t, err)
+			t.Cleanup(db.Close)
+			programs.Go(func() error { return db.Migrate(t.Context()) })
+		}
+		require.NoError(t, programs.Wait())
+		require.Equal(t, []int{1}, testenv.Column[int](t, direct, `SELECT count(*) FROM deployment`))
+		require.Equal(t, []int{1}, testenv.Column[int](t, direct, `SELECT DISTINCT count(*) FROM headroom_schema GROUP BY version_id`))
+		require.Empty(t, testenv.Column[int](t, direct, `SELECT pid FROM pg_locks JOIN pg_database d ON d.oid = database
+			WHERE locktype = 'advisory' AND datname = current_database()`))
+	}
+}
+
+func TestCommitsAreDurableWithOrWithoutAPooler(t *testing.T) {
+	for _, pooler := range []bool{false, true} {
+		url := testenv.DirectDatabase(t)
+		testenv.Exec(t, url, `DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET synchronous_commit = off', current_database()); END $$`)
+		if pooler {
+			url = testenv.PgBouncer(t, url, "default_pool_size = 1")
+		}
+		db := testenv.Store(t, url)
+		// Deferred triggers see the settings that a commit is made under.
+		testenv.Exec(t, url, `CREATE TABLE seen (setting text)`)
+		testenv.Exec(t, url, `CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$
+			BEGIN INSERT INTO seen VALUES (TG_TABLE_NAME || ' ' || current_setting('synchronous_commit')); RETURN NULL; END $$`)
+		for _, table := range []string{"fleets", "prices"} {
+			testenv.Exec(t, url, `CREATE CONSTRAINT TRIGGER note AFTER INSERT ON `+table+` INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note()`)
+		}
+		require.NoError(t, db.Register(t.Context(), "ny5", []byte("{}"), false))
+		testenv.Prices(t, db, market.Span{From: 480_000, To: 480_001})
+		require.Equal(t, []string{"fleets on", "prices on"}, testenv.Column[string](t, url, `SELECT DISTINCT setting FROM seen ORDER BY 1`))
+		require.Equal(t, []string{"off"}, testenv.Column[string](t, url, `SHOW synchronous_commit`), "the pooler's other clients are left alone")
+	}
+}
