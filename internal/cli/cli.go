@@ -51,8 +51,11 @@ func Usagef(format string, args ...any) error { return Usage(fmt.Errorf(format, 
 
 // Main runs a program until it ends or is signalled, and returns its exit code.
 func Main(root *cobra.Command) int {
+	crashByAbort()
 	var format, level string
-	root.Version, root.SilenceErrors, root.SilenceUsage = Version(), true, true
+	root.Version = Version()
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.PersistentFlags().StringVar(&format, "log-format", "text", "text or json")
 	root.PersistentFlags().StringVar(&level, "log-level", "info", "debug, info, warn or error")
 	parsed := false
@@ -81,12 +84,25 @@ func Main(root *cobra.Command) int {
 	return 1
 }
 
+// crashByAbort keeps exit code 2 for bad usage, after which systemd does not restart a unit.
+// Go would use it for a panic, a fatal error and the watchdog's SIGABRT too; now those end by SIGABRT.
+func crashByAbort() {
+	debug.SetTraceback("crash")
+	// A core file would hold passwords, so there is none unless it is asked for in Go's usual way.
+	var core syscall.Rlimit
+	if os.Getenv("GOTRACEBACK") != "crash" && syscall.Getrlimit(syscall.RLIMIT_CORE, &core) == nil {
+		core.Cur = 0
+		_ = syscall.Setrlimit(syscall.RLIMIT_CORE, &core) // lowering a limit is always allowed
+	}
+}
+
 func setUpLog(format, level string) error {
 	var least slog.Level
 	if err := least.UnmarshalText([]byte(level)); err != nil {
 		return fmt.Errorf("--log-level: %w", err)
 	}
-	switch opts := (&slog.HandlerOptions{Level: least}); format {
+	opts := &slog.HandlerOptions{Level: least}
+	switch format {
 	case "text":
 		slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, opts)))
 	case "json":

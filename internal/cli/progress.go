@@ -25,7 +25,8 @@ func NewProgress(label string) *Progress { return &Progress{label: label, began:
 func (p *Progress) Add(done, total int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.done += done; time.Since(p.began) < time.Second {
+	p.done += done
+	if time.Since(p.began) < time.Second {
 		return
 	}
 	if p.bar == nil {
