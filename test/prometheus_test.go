@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
 	"regexp"
 	"strings"
@@ -32,11 +33,21 @@ func TestALimitIsReadFromARealPrometheus(t *testing.T) {
 
 	s := newStack(t, time.Second)
 	s.config = testenv.File(t, "fleet.yaml", strings.NewReplacer(
-		"name: western-feeder,", "name: western-feeder, meter: {query: feeder_watts / 1e6},",
+		"name: western-feeder,", "name: western-feeder, meter: {query: sum(feeder_watts) / 1e6},",
 		"name: backbone,", "name: backbone, meter: {query: no_such_series},",
 		"name: north,", "name: north, meter: {query: north_mw},").Replace(readFile(t, s.config)))
 	require.Equal(t, 2, s.start("run").Wait(t), "a query needs a Prometheus")
-	_, address := s.daemon("--prometheus-url", "http://"+prometheus)
+	forward := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: prometheus})
+	gateway := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Authorization") != "Bearer open-sesame" || r.Header.Get("X-Scope-OrgID") != "east" {
+			w.WriteHeader(http.StatusUnauthorized)
+			return
+		}
+		forward.ServeHTTP(w, r)
+	}))
+	defer gateway.Close()
+	daemon, address := s.daemon("--prometheus-url", gateway.URL, "--log-level", "debug",
+		"--prometheus-token-file", testenv.File(t, "token", "open-sesame\n"), "--prometheus-header", "X-Scope-OrgID: east")
 	values := func(path string) []float64 {
 		return testenv.Column[float64](t, s.url, `SELECT (body #>> $1::text::text[])::float8 FROM telemetry WHERE body #>> $1::text::text[] IS NOT NULL`, path)
 	}
@@ -47,6 +58,7 @@ func TestALimitIsReadFromARealPrometheus(t *testing.T) {
 	require.Contains(t, values("{applied_mw,north}"), 1.0)
 	require.Empty(t, values("{readings,backbone}"), "missing is not zero")
 	require.Positive(t, testenv.Metric(address, "headroom_meter_failures_total"))
+	require.NotContains(t, daemon.Stderr.String(), "sesame")
 
 	// The Grafana dashboard's queries must at least be PromQL.
 	dashboard := decode[struct {

@@ -37,7 +37,10 @@ func (n *natsFlags) url() string { return cmp.Or(n.URL, os.Getenv("NATS_URL")) }
 
 func (n *natsFlags) connect(name string) (*bus.Conn, error) {
 	opts := n.Options
-	if opts.URL, opts.Creds, opts.Name = n.url(), cmp.Or(n.Creds, os.Getenv("NATS_CREDS")), name; opts.URL == "" {
+	opts.URL = n.url()
+	opts.Creds = cmp.Or(n.Creds, os.Getenv("NATS_CREDS"))
+	opts.Name = name
+	if opts.URL == "" {
 		return nil, cli.Usagef("give --nats-url or set NATS_URL")
 	}
 	conn, err := bus.Connect(opts, slog.Default())
@@ -78,7 +81,8 @@ func (s *servers) open(cmd *cobra.Command) (err error) {
 		ctx, stop := context.WithCancel(cmd.Context())
 		var supervisor sync.WaitGroup
 		supervisor.Go(func() { postgres.Supervise(ctx, slog.Default()) })
-		url, s.closers = postgres.URL(), append(s.closers, postgres.Stop, supervisor.Wait, stop)
+		url = postgres.URL()
+		s.closers = append(s.closers, postgres.Stop, supervisor.Wait, stop)
 	}
 	if s.nats.url() == "" {
 		server, err := embedded.StartNATS(filepath.Join(s.dir, "nats"), s.natsListen)
@@ -88,7 +92,8 @@ func (s *servers) open(cmd *cobra.Command) (err error) {
 		if err != nil {
 			return err
 		}
-		s.nats.URL, s.closers = server.URL(), append(s.closers, server.Stop)
+		s.nats.URL = server.URL()
+		s.closers = append(s.closers, server.Stop)
 		slog.Info("started a private NATS", "url", server.URL())
 	}
 	if s.db, err = store.Open(url); err != nil {

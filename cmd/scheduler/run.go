@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"os"
@@ -15,14 +14,13 @@ import (
 	"headroom/internal/cli"
 	"headroom/internal/daemon"
 	"headroom/internal/fleet"
-	"headroom/internal/meter"
 	"headroom/internal/web"
 )
 
 func runCommand() *cobra.Command {
 	var s servers
 	var paths []string
-	var prometheusURL string
+	var prometheus prometheusFlags
 	var leaseTTL time.Duration
 	cmd := &cobra.Command{
 		Use:   "run --config F...",
@@ -38,10 +36,8 @@ func runCommand() *cobra.Command {
 			if leaseTTL != 0 && leaseTTL < 100*time.Millisecond {
 				return cli.Usagef("--lease-ttl must be at least 100ms")
 			}
-			if address := cmp.Or(prometheusURL, os.Getenv("PROMETHEUS_URL")); address != "" {
-				if opts.Meter, err = meter.New(address); err != nil {
-					return cli.Usage(err)
-				}
+			if opts.Meter, err = prometheus.open(); err != nil {
+				return err
 			}
 			load := func() ([]*fleet.Config, error) { return loadFleets(append(paths, more...), opts.Meter != nil) }
 			if opts.Fleets, err = load(); err != nil {
@@ -56,7 +52,9 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			registry := cli.NewRegistry()
-			opts.Store, opts.Bus, opts.Registry = s.db, s.conn, registry
+			opts.Store = s.db
+			opts.Bus = s.conn
+			opts.Registry = registry
 			d := daemon.New(opts)
 			go func() {
 				for range hangUps {
@@ -74,7 +72,7 @@ func runCommand() *cobra.Command {
 	s.add(cmd, "127.0.0.1:4222")
 	cli.AddListen(cmd, cli.DefaultListen)
 	cmd.Flags().StringArrayVar(&paths, "config", nil, "a fleet.yaml, or a folder of them; may be repeated")
-	cmd.Flags().StringVar(&prometheusURL, "prometheus-url", "", "Prometheus, for meters that name a query (default $PROMETHEUS_URL)")
+	prometheus.add(cmd)
 	cmd.Flags().DurationVar(&leaseTTL, "lease-ttl", 0, "how long a dead leader keeps its fleets (default 15s, or 2s in a rehearsal)")
 	cli.Require(cmd, "config")
 	return cmd
@@ -105,7 +103,8 @@ func loadFleets(paths []string, haveMeter bool) (fleets []*fleet.Config, _ error
 			case cfg.HasMeters() && !haveMeter:
 				return nil, cli.Usagef("%s names a Prometheus query; give --prometheus-url or set PROMETHEUS_URL", file)
 			}
-			source[cfg.Fleet], fleets = file, append(fleets, cfg)
+			source[cfg.Fleet] = file
+			fleets = append(fleets, cfg)
 		}
 	}
 	return fleets, nil

@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"math"
 	"net/url"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/api"
@@ -20,40 +23,92 @@ const (
 	leastSamples = samples * 3 / 4
 )
 
-// Prometheus is a server's query API.
-type Prometheus struct{ api v1.API }
+// Prometheus is a server's query API. It is safe for concurrent use.
+type Prometheus struct {
+	api v1.API
 
-// New takes the server's address, which may carry a user and password.
-func New(address string) (*Prometheus, error) {
-	if u, err := url.Parse(address); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return nil, errors.New("the Prometheus URL cannot be parsed; it looks like http://host:9090")
-	}
-	client, err := api.NewClient(api.Config{Address: address})
+	mu       sync.Mutex
+	censuses map[censusKey]census
+}
+
+// Open checks the options. It does not connect.
+func Open(o Options) (*Prometheus, error) {
+	httpClient, err := o.client()
 	if err != nil {
 		return nil, err
 	}
-	return &Prometheus{v1.NewAPI(client)}, nil
+	client, err := api.NewClient(api.Config{Address: o.URL, Client: httpClient})
+	if err != nil {
+		return nil, err
+	}
+	return &Prometheus{api: v1.NewAPI(client), censuses: map[censusKey]census{}}, nil
 }
 
-// Average returns a query's mean over sixty even steps. Missing data is an error, never a zero.
+// Average returns a query's mean over an hour, in sixty even steps. Missing data is an error, never a zero.
+// A step at which an aggregation lacks one of its series is missing too.
 func (p *Prometheus) Average(ctx context.Context, query string, from, to time.Time) (float64, error) {
-	step := max(to.Sub(from)/samples, time.Millisecond)
-	value, _, _, err := p.api.QueryRange(ctx, query, v1.Range{Start: from.Add(step / 2), End: to, Step: step})
-	if err != nil {
-		return 0, fmt.Errorf("query Prometheus: %w", err)
+	hour := to.Sub(from)
+	step := max(hour/samples, time.Millisecond)
+	steps := v1.Range{Start: from.Add(step / 2), End: to, Step: step}
+	stepCount := int(hour / step)
+	tooFew := func(values []model.SamplePair) bool {
+		return len(values) == 0 || len(values)*samples < leastSamples*stepCount
 	}
-	matrix, _ := value.(model.Matrix)
+	matrix, err := p.query(ctx, query, steps)
+	if err != nil {
+		return 0, err
+	}
 	if len(matrix) != 1 {
 		return 0, fmt.Errorf("the query gives %d series where it must give one", len(matrix))
 	}
-	sum, count := 0.0, 0
-	for _, sample := range matrix[0].Values {
-		if v := float64(sample.Value); !math.IsNaN(v) && !math.IsInf(v, 0) {
-			sum, count = sum+v, count+1
+	values := slices.DeleteFunc(matrix[0].Values, func(sample model.SamplePair) bool {
+		return math.IsNaN(float64(sample.Value)) || math.IsInf(float64(sample.Value), 0)
+	})
+	if tooFew(values) {
+		return 0, fmt.Errorf("only %d of the hour's %d samples have a value", len(values), stepCount)
+	}
+	for _, selector := range aggregated(query) {
+		series, err := p.knownSeries(ctx, selector, from, hour)
+		if err != nil {
+			return 0, err
+		}
+		counts, err := p.counts(ctx, selector, steps)
+		if err != nil {
+			return 0, err
+		}
+		countAt := map[model.Time]int{}
+		for _, count := range counts {
+			countAt[count.Timestamp] = int(count.Value)
+			series = max(series, int(count.Value))
+		}
+		values = slices.DeleteFunc(values, func(sample model.SamplePair) bool { return countAt[sample.Timestamp] < series })
+		if tooFew(values) {
+			return 0, fmt.Errorf("%s has had %d series, and only %d of the hour's %d samples have them all; "+
+				"leave a retired one out of the selector, or end the query with '# %s' if they come and go", selector, series, len(values), stepCount, anySeries)
 		}
 	}
-	if steps := int(to.Sub(from) / step); count == 0 || count*samples < leastSamples*steps {
-		return 0, fmt.Errorf("only %d of the hour's %d samples have a value", count, steps)
+	sum := 0.0
+	for _, sample := range values {
+		sum += float64(sample.Value)
 	}
-	return sum / float64(count), nil
+	return sum / float64(len(values)), nil
+}
+
+// query refuses an answer with a warning, which is how a server says that part of the data was out of reach.
+func (p *Prometheus) query(ctx context.Context, query string, steps v1.Range) (model.Matrix, error) {
+	value, warnings, _, err := p.api.QueryRange(ctx, query, steps)
+	if withURL := new(url.Error); errors.As(err, &withURL) {
+		err = withURL.Err // the URL may hold a secret
+	}
+	if err != nil {
+		return nil, fmt.Errorf("query Prometheus: %w", err)
+	}
+	for _, warning := range warnings {
+		// Prometheus 2 lists its hints on style among the warnings.
+		if !strings.HasPrefix(warning, "PromQL info:") {
+			return nil, fmt.Errorf("the answer may be partial; Prometheus warns: %.300q", warning)
+		}
+	}
+	matrix, _ := value.(model.Matrix)
+	return matrix, nil
 }
