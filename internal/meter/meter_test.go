@@ -136,7 +136,7 @@ func TestBadOptionsAreRefusedWithoutTheirSecrets(t *testing.T) {
 		"header 2":         {URL: url, Headers: []string{"A: b", "Bearer secret"}},
 		"one line":         {URL: url, Token: "secret\nsecret"},
 		"holds no token":   {URL: url, TokenFile: testenv.File(t, "token", "\n")},
-		"only one of":      {URL: "http://user:secret@127.0.0.1", Token: "secret"},
+		"only one of":      {URL: url, Headers: []string{"Authorization: secret"}, Token: "secret"},
 		"no PEM":           {URL: url, CA: testenv.File(t, "ca.pem", "secret")},
 	} {
 		_, err := meter.Open(options)
