@@ -40,6 +40,14 @@ func (t *Table) Numbers(columns ...int) Numbers {
 	return Numbers{}
 }
 
+// MarkedNumbers reads numbers whose decimal mark is known to be '.' or ','.
+func MarkedNumbers(mark byte) Numbers { return Numbers{mark} }
+
+// Ambiguous reports whether only a known decimal mark could settle a cell's value.
+func (n Numbers) Ambiguous(cell string) bool {
+	return n.mark == 0 && either.MatchString(undecorate(cell))
+}
+
 func undecorate(cell string) string {
 	cell = decoration.Replace(cell)
 	if inner, ok := strings.CutPrefix(cell, "("); ok && strings.HasSuffix(inner, ")") {
@@ -59,7 +67,7 @@ func (n Numbers) Parse(cell string) (float64, error) {
 		}
 	}
 	text := undecorate(cell)
-	if n.mark == 0 && either.MatchString(text) {
+	if n.Ambiguous(cell) {
 		return 0, fmt.Errorf("%s could have a decimal mark or a thousands mark; write it without thousands marks and not with three decimals", Quote(cell))
 	}
 	if n.mark == ',' {

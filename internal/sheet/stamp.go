@@ -12,37 +12,58 @@ import (
 type Stamp struct {
 	// Wall is the clock's reading, in Unix seconds as if it were UTC.
 	Wall int64
+	// Milli is the milliseconds past Wall.
+	Milli int
 	// Offset is the seconds east of UTC, if Zoned.
 	Offset int
 	Zoned  bool
 }
 
+// Times outside these years are taken for slips.
+const firstYear, lastYear = 1990, 2199
+
 var (
 	stampPattern = regexp.MustCompile(`(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?` +
 		`(\d{1,4}|[a-z]{3,9})(\. ?|[-/ ])(\d{1,2}|[a-z]{3,9})(?:[.,] ?|[-/ ])(\d{1,4})` +
-		`(?:(?:T|,? +)(\d{1,2})(?:[:.](\d\d)(?:[:.](\d\d)(?:[.,]0+)?)?)? ?([ap]m)? ?(Z|UTC|GMT|E[SD]T|[+-]\d\d(?::?\d\d)?)?)?$`)
-	serialPattern = regexp.MustCompile(`^[3-6]\d{4}([.,]\d+)?$`)
+		`(?:(?:T|,? +| @ | at )(\d{1,2})(?:[:.](\d\d)(?:[:.](\d\d)(?:[.,](\d{1,9}))?)?)?(?: ?([ap])\.?m\.?)?` +
+		` ?([a-z]{1,4}|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?(?: [a-z]{3,4})?)?)?$`)
+	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d):?(\d\d)?:?(\d\d)?(Z)?)?$`)
+	serialPattern  = regexp.MustCompile(`^[3-6]\d{4}([.,]\d+)?$`)
+	// epochPattern is Unix seconds from 2001 to 2030, or as many thousandths, millionths or billionths.
+	// Later ones could not be told from a date written 2024071618.
+	epochPattern  = regexp.MustCompile(`^(1[0-8]\d{8})(?:[.,](\d+)|(\d{3})(?:\d{3}){0,2}(?:[.,]\d+)?)?$`)
+	offsetPattern = regexp.MustCompile(`^(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?: [A-Z]{3,4})?$`)
 	spaces        = strings.NewReplacer("\u00a0", " ", "\u202f", " ")
 	months        = [...]string{"january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"}
+	zoneHours     = map[string]int{
+		"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2,
+		"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+	}
 )
 
-// ZoneOffset returns the seconds east of UTC for Z, UTC, GMT, EST, EDT or ±hh:mm.
+// ZoneOffset returns the seconds east of UTC for Z, UTC, GMT, ±hh:mm, or the
+// abbreviation of a North American or central European time, such as EDT.
 func ZoneOffset(name string) (offset int, ok bool) {
-	switch strings.ToUpper(name) {
-	case "Z", "UTC", "GMT":
-		return 0, true
-	case "EST":
-		return -5 * 3600, true
-	case "EDT":
-		return -4 * 3600, true
+	name = strings.ToUpper(name)
+	if hours, ok := zoneHours[name]; ok {
+		return hours * 3600, true
 	}
-	for _, layout := range []string{"-07:00", "-0700", "-07"} {
-		if t, err := time.Parse(layout, name); err == nil {
-			_, offset = t.Zone()
-			return offset, true
-		}
+	m := offsetPattern.FindStringSubmatch(name)
+	if m == nil {
+		return 0, false
 	}
-	return 0, false
+	offset = digits(m[2])*3600 + digits(m[3])*60
+	if m[1] == "-" {
+		return -offset, true
+	}
+	return offset, true
+}
+
+// IsStamp reports whether a cell can be read as a time.
+func IsStamp(cell string) bool {
+	_, _, monthFirst := parseStamp(cell, false)
+	_, _, dayFirst := parseStamp(cell, true)
+	return monthFirst || dayFirst
 }
 
 // Stamps reads the time of every row from cell(row). Whether 03/04 is in March
@@ -58,11 +79,11 @@ func (t *Table) Stamps(cell func(Row) string, hint int64) ([]Stamp, error) {
 	usFirst, usLast := span(us)
 	euFirst, euLast := span(eu)
 	const day = 86400
-	usHinted, euHinted := usFirst-day < hint && hint <= usLast, euFirst-day < hint && hint <= euLast
+	usHinted := usFirst-day < hint && hint <= usLast
+	euHinted := euFirst-day < hint && hint <= euLast
 	switch {
 	case max(usRead, euRead) < len(us):
-		row := t.Rows[max(usRead, euRead)]
-		return nil, t.Errorf(row.Line, "%s is not a time; write it like 2024-07-16 18:00", Quote(cell(row)))
+		return nil, t.notATime(t.Rows[max(usRead, euRead)], cell)
 	case euRead < len(us):
 		return us, nil
 	case usRead < len(us), mark[0] == '.', euLast-euFirst < usLast-usFirst:
@@ -77,10 +98,24 @@ func (t *Table) Stamps(cell func(Row) string, hint int64) ([]Stamp, error) {
 	return nil, t.Errorf(t.Rows[0].Line, "%s could be day/month or month/day; write dates like 2024-07-16", Quote(cell(t.Rows[0])))
 }
 
+// OrderedStamps is [Table.Stamps] for a table whose order of day and month is known.
+func (t *Table) OrderedStamps(cell func(Row) string, dayFirst bool) ([]Stamp, error) {
+	stamps, read, _ := t.stamps(cell, dayFirst)
+	if read < len(stamps) {
+		return nil, t.notATime(t.Rows[read], cell)
+	}
+	return stamps, nil
+}
+
+func (t *Table) notATime(row Row, cell func(Row) string) error {
+	return t.Errorf(row.Line, "%s is not a time; write it like 2024-07-16 18:00", Quote(cell(row)))
+}
+
 func span(stamps []Stamp) (first, last int64) {
-	first, last = math.MaxInt64, 0
+	first = math.MaxInt64
 	for _, s := range stamps {
-		first, last = min(first, s.Wall), max(last, s.Wall)
+		first = min(first, s.Wall)
+		last = max(last, s.Wall)
 	}
 	return first, last
 }
@@ -99,61 +134,118 @@ func (t *Table) stamps(cell func(Row) string, dayFirst bool) (out []Stamp, read 
 		if !ok {
 			return out, i, mark
 		}
-		out[i], previous, mark = stamp, text, max(mark, open)
+		out[i] = stamp
+		previous = text
+		mark = max(mark, open)
 	}
 	return out, len(out), mark
 }
 
+// parseStamp reads one time. mark is the date's separator, if its day and month could be swapped.
 func parseStamp(text string, dayFirst bool) (stamp Stamp, mark string, ok bool) {
-	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Nanosecond() == 0 && t.Year() >= 1990 && t.Year() < 2200 {
-		// The wide CSV's own form, which the patterns below also read, more slowly.
-		_, offset := t.Zone()
-		return Stamp{Wall: t.Unix() + int64(offset), Offset: offset, Zoned: true}, "", true
+	if stamp, ok := parseISO(text); ok {
+		return stamp, "", true
 	}
 	if serialPattern.MatchString(text) {
-		// A spreadsheet's day count. Few decimals are kept, so it is rounded to the minute.
-		days, _ := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
-		return Stamp{Wall: int64(math.Round((days-25569)*1440)) * 60}, "", true
+		return parseSerial(text), "", true
+	}
+	if m := epochPattern.FindStringSubmatch(text); m != nil {
+		return Stamp{Wall: int64(digits(m[1])), Milli: milliseconds(m[2] + m[3]), Zoned: true}, "", true
+	}
+	if m := compactPattern.FindStringSubmatch(text); m != nil {
+		stamp, ok = spelling{year: m[1], month: m[2], day: m[3], hour: m[4], minute: m[5], second: m[6], zone: m[7]}.stamp()
+		return stamp, "", ok
 	}
 	m := stampPattern.FindStringSubmatch(spaces.Replace(text))
 	if m == nil {
 		return stamp, "", false
 	}
-	month, day, year := m[1], m[3], m[4]
+	s := spelling{month: m[1], day: m[3], year: m[4], hour: m[5], minute: m[6], second: m[7], fraction: m[8], half: m[9], zone: m[10]}
 	switch {
-	case month[0] > '9':
-	case len(month) == 4:
-		year, month, day = m[1], m[3], m[4]
-	case day[0] > '9':
-		month, day = day, month
+	case s.month[0] > '9':
+	case len(s.month) == 4:
+		s.year, s.month, s.day = m[1], m[3], m[4]
+	case s.day[0] > '9':
+		s.month, s.day = s.day, s.month
 	case dayFirst:
-		month, day, mark = day, month, m[2]
+		s.month, s.day = s.day, s.month
+		mark = m[2]
 	default:
 		mark = m[2]
 	}
-	number := func(s string) int { n, _ := strconv.Atoi(s); return n }
-	y, mo, d, h := number(year), number(month), number(day), number(m[5])
-	for i, name := range months {
-		if strings.HasPrefix(name, strings.ToLower(month)) {
-			mo = i + 1
-		}
-	}
-	if len(year) == 2 {
-		y += 2000
-	}
-	if m[8] != "" && h <= 12 {
-		if h %= 12; strings.EqualFold(m[8], "pm") {
-			h += 12
-		}
-	}
-	date := time.Date(y, time.Month(mo), d, 0, 0, 0, 0, time.UTC)
-	seconds := h*3600 + number(m[6])*60 + number(m[7])
-	stamp.Wall = date.Unix() + int64(seconds)
-	if m[9] != "" {
-		if stamp.Offset, stamp.Zoned = ZoneOffset(m[9]); !stamp.Zoned {
-			return stamp, "", false
-		}
-	}
-	valid := y >= 1990 && y < 2200 && int(date.Month()) == mo && date.Day() == d
-	return stamp, mark, valid && seconds <= 86400 && number(m[6]) < 60 && number(m[7]) < 60
+	stamp, ok = s.stamp()
+	return stamp, mark, ok
 }
+
+// parseISO reads the commonest forms, which the patterns also read, more slowly.
+func parseISO(text string) (Stamp, bool) {
+	layout := time.RFC3339
+	switch {
+	case len(text) < len("2006-01-02 15:04") || text[4] != '-':
+		return Stamp{}, false
+	case len(text) == len("2006-01-02 15:04"):
+		layout = "2006-01-02 15:04"
+	case len(text) == len(time.DateTime):
+		layout = time.DateTime
+	}
+	t, err := time.Parse(layout, text)
+	if err != nil || t.Year() < firstYear || t.Year() > lastYear {
+		return Stamp{}, false
+	}
+	_, offset := t.Zone()
+	return Stamp{Wall: t.Unix() + int64(offset), Milli: t.Nanosecond() / 1e6, Offset: offset, Zoned: layout == time.RFC3339}, true
+}
+
+// parseSerial reads a spreadsheet's count of days: to the second if enough decimals were kept, or else to the minute.
+func parseSerial(text string) Stamp {
+	const daysTo1970 = 25569
+	days, _ := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64) // the pattern admits only numbers
+	step := 60.0
+	if len(text) >= len("45489.041667") {
+		step = 1
+	}
+	return Stamp{Wall: int64(math.Round((days-daysTo1970)*86400/step) * step)}
+}
+
+// spelling is the parts of a written time. half is "a" or "p" on a twelve-hour clock.
+type spelling struct {
+	year, month, day, hour, minute, second, fraction, half, zone string
+}
+
+func (s spelling) stamp() (stamp Stamp, ok bool) {
+	year := digits(s.year)
+	if len(s.year) == 2 {
+		year += 2000
+	}
+	month := digits(s.month)
+	for i, name := range months {
+		if strings.HasPrefix(name, strings.ToLower(s.month)) {
+			month = i + 1
+		}
+	}
+	hour := digits(s.hour)
+	if s.half != "" && hour <= 12 {
+		hour %= 12
+		if strings.EqualFold(s.half, "p") {
+			hour += 12
+		}
+	}
+	date := time.Date(year, time.Month(month), digits(s.day), 0, 0, 0, 0, time.UTC)
+	seconds := hour*3600 + digits(s.minute)*60 + digits(s.second)
+	stamp = Stamp{Wall: date.Unix() + int64(seconds), Milli: milliseconds(s.fraction)}
+	if s.zone != "" {
+		stamp.Offset, stamp.Zoned = ZoneOffset(s.zone)
+	}
+	isDate := year >= firstYear && year <= lastYear && int(date.Month()) == month && date.Day() == digits(s.day)
+	isClock := seconds <= 86400 && digits(s.minute) < 60 && digits(s.second) < 60
+	return stamp, isDate && isClock && stamp.Zoned == (s.zone != "")
+}
+
+// digits returns a run of digits as a number, and 0 for anything else.
+func digits(text string) int {
+	n, _ := strconv.Atoi(text)
+	return n
+}
+
+// milliseconds reads the digits after a second's decimal mark.
+func milliseconds(fraction string) int { return digits((fraction + "000")[:3]) }
