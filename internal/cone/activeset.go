@@ -34,7 +34,7 @@ type bend struct {
 
 // follow takes the Newton step of ‖v‖·w = v from last to v, within the unit ball.
 func (b *bend) follow() {
-	norm := math.Sqrt(dense.Dot(b.last, b.last))
+	norm := dense.Norm(b.last)
 	if len(b.w) == 0 {
 		b.w = dense.Zeros(b.w, len(b.v))
 		dense.Axpy(b.w, 1/norm, b.last)
@@ -63,11 +63,14 @@ func (a *activeSet) solve(x, mult []float64, p *Problem) bool {
 	}
 	for i := range m {
 		b, order := &a.bends[i], p.Constraints[i].Order()
-		b.gram, b.v, b.last, b.w = b.gram[:0], dense.Resize(b.v, order), dense.Resize(b.last, order), dense.Resize(b.w, order)[:0]
+		b.gram = b.gram[:0]
+		b.v, b.last = dense.Resize(b.v, order), dense.Resize(b.last, order)
+		b.w = dense.Resize(b.w, order)[:0]
 	}
 	a.qp.reset(n, m)
+	a.hess.reset(n)
 	for range maxNewtonSteps {
-		a.hess.reset(n, n-1)
+		clear(a.hess.data)
 		p.Loss.Derive(a.x, a.grad, &a.hess)
 		for i := range p.Constraints {
 			a.linearise(i, &p.Constraints[i])
@@ -94,18 +97,22 @@ func (a *activeSet) linearise(i int, c *Constraint) {
 	for q, j := range c.Index {
 		u[q+1] = a.x[j]
 		term := c.A[q] * a.x[j]
-		value, size = value+term, size+math.Abs(term)
+		value += term
+		size += math.Abs(term)
 	}
 	clear(pull)
-	b, sq := &a.bends[i], 0.0
+	b := &a.bends[i]
 	b.v, b.last = b.last, b.v
-	for r, at := 0, 0; at < len(c.F); r, at = r+1, at+r+1 {
-		row := c.F[at : at+r+1]
+	sq := 0.0
+	for r := range c.Order() {
+		row := c.F[dense.Tri(r):][:r+1]
 		v := dense.Dot(row, u)
-		b.v[r], sq = v, sq+v*v
+		b.v[r] = v
+		sq += v * v
 		dense.Axpy(pull, v, row)
 	}
-	norm, inv := math.Sqrt(sq), 0.0
+	norm := math.Sqrt(sq)
+	inv := 0.0
 	if norm > 0 {
 		inv = 1 / norm
 	}
@@ -113,7 +120,8 @@ func (a *activeSet) linearise(i int, c *Constraint) {
 	for q, j := range c.Index {
 		normal[j] = c.A[q] + inv*pull[q+1]
 	}
-	a.norm[i], a.size[i] = norm, size+norm
+	a.norm[i] = norm
+	a.size[i] = size + norm
 	a.qp.slack[i] = c.B - value - norm
 }
 
@@ -165,7 +173,8 @@ func (a *activeSet) curve(mult []float64, p *Problem) {
 		for r := 1; r < len(b.w); r++ {
 			dense.Axpy(lag, b.w[r], c.F[dense.Tri(r)+1:dense.Tri(r+1)])
 		}
-		normal, weight := a.qp.normal(i), l/a.norm[i]
+		normal := a.qp.normal(i)
+		weight := l / a.norm[i]
 		for q, j := range c.Index {
 			a.pull[q] = (normal[j] - c.A[q]) / 2
 			for r, g := range b.gram[dense.Tri(q):dense.Tri(q+1)] {

@@ -32,9 +32,12 @@ type member struct {
 
 func (q *dualQP) reset(n, m int) {
 	q.n, q.m = n, m
-	q.normals, q.slack = dense.Zeros(q.normals, n*m), dense.Resize(q.slack, m)
-	q.rows, q.chol = dense.Resize(q.rows, (n+1)*n), dense.Resize(q.chol, dense.Tri(n+1))
-	q.v, q.step, q.target = dense.Resize(q.v, n), dense.Resize(q.step, n), dense.Resize(q.target, n+1)
+	q.normals = dense.Zeros(q.normals, n*m)
+	q.slack = dense.Resize(q.slack, m)
+	q.rows = dense.Resize(q.rows, (n+1)*n)
+	q.chol = dense.Resize(q.chol, dense.Tri(n+1))
+	q.v, q.step = dense.Resize(q.v, n), dense.Resize(q.step, n)
+	q.target = dense.Resize(q.target, n+1)
 	q.set = dense.Resize(q.set, n+1)[:0]
 	q.held = dense.Resize(q.held, n+m)
 	clear(q.held)
@@ -78,7 +81,8 @@ func (q *dualQP) solve(h *Hessian, grad, x, size []float64, p *Problem) bool {
 		if len(q.set) > q.n {
 			return false
 		}
-		q.set, q.held[worst.id] = append(q.set, worst), true
+		q.set = append(q.set, worst)
+		q.held[worst.id] = true
 		q.load(rank, h, x, p)
 		rank = q.factorFrom(rank)
 	}
@@ -94,9 +98,11 @@ func (q *dualQP) load(k int, h *Hessian, x []float64, p *Problem) {
 		dense.Axpy(row, mem.sign, q.normal(mem.id))
 		slack = mem.sign * q.slack[mem.id]
 	case mem.sign > 0:
-		row[j], slack = 1, p.Hi[j]-x[j]
+		row[j] = 1
+		slack = p.Hi[j] - x[j]
 	default:
-		row[j], slack = -1, x[j]-p.Lo[j]
+		row[j] = -1
+		slack = x[j] - p.Lo[j]
 	}
 	h.forward(row)
 	mem.rhs = -slack - dense.Dot(row, q.v)
@@ -194,14 +200,15 @@ func (q *dualQP) worst(x, size []float64, p *Problem) (worst member, found bool)
 		if q.held[i] {
 			continue
 		}
-		normal, sign := q.normal(i), 1.0
+		normal := q.normal(i)
+		sign := 1.0
 		over := dense.Dot(normal, q.step) - q.slack[i]
 		if over < 0 && p.Constraints[i].Equal {
 			over, sign = -over, -1
 		}
 		if over > feasibleTol/2*size[i] {
-			if over /= math.Sqrt(dense.Dot(normal, normal)); over > most {
-				most, worst = over, member{id: i, sign: sign}
+			if distance := over / dense.Norm(normal); distance > most {
+				most, worst = distance, member{id: i, sign: sign}
 			}
 		}
 	}

@@ -2,6 +2,7 @@ package cone
 
 import (
 	"math"
+	"slices"
 
 	"headroom/internal/dense"
 )
@@ -11,293 +12,299 @@ const (
 	// sharply curved loss, so later steps keep close to the central path.
 	boldSteps        = 25
 	maxInteriorSteps = 120
+	// doubtSteps is how many steps pass before a proof is sought that there is no solution.
+	doubtSteps = 12
+	// nearMiss is how many times its tolerance an answer may be off, when rounding stops the last digits from arriving.
+	nearMiss = 300
 )
 
-var plusMinus = []float64{1, -1}
+// outcome is how a run of the interior-point method ended.
+type outcome int
 
-// interiorPoint is a primal-dual method with Nesterov–Todd scaling and
-// Mehrotra's corrector. Inequalities go into a band matrix and equations into
-// its Schur complement, so a plan over many periods costs time linear in their number.
+const (
+	solved outcome = iota
+	infeasible
+	stalled
+)
+
+// interiorPoint is a primal-dual method with Mehrotra's corrector. Inequalities
+// go into a skyline matrix and equations into its Schur complement, so a plan
+// over many periods costs time linear in their number.
 type interiorPoint struct {
-	hess      Hessian
-	cones     []inequality
-	equations []equation
-	arena     []float64
-	index     []int
-	schur     Hessian
-	columns   []float64 // per equation, K⁻¹ times its normal
-	dy        []float64
+	// smooth takes each cone as a [row].
+	smooth bool
 
-	x, dx, grad, dual, rhs, tmp, best []float64
+	bounds    bounds
+	pinned    []int
+	rows      rows
+	cones     cones
+	equations []equation
+	// gap is the sum of every slack times its multiplier.
+	gap float64
+
+	hess, schur Hessian
+	x, dx, best []float64
+	grad, dual  []float64
+	rhs, dy     []float64
+	scratch     []float64
+	floats      dense.Arena[float64]
+	ints        dense.Arena[int]
 }
 
 type equation struct {
 	*Constraint
-	source   int
-	y, resid float64
+	source    int       // its place in Problem.Constraints
+	column    []float64 // L⁻¹ times its normal
+	y, excess float64
 }
 
+// solve takes the cones as smooth rows first. That is quick, and is enough unless the answer lies near a tip.
 func (ip *interiorPoint) solve(x, mult []float64, p *Problem) error {
-	ip.start(x, p)
-	band, bestError := p.band(), math.Inf(1)
-	for step := range maxInteriorSteps {
-		ip.hess.reset(len(x), band)
-		p.Loss.Derive(ip.x, ip.grad, &ip.hess)
-		gap, distance := ip.residuals(p)
-		if math.IsNaN(distance) {
-			break
-		}
-		if distance < bestError {
-			bestError = distance
-			copy(ip.best, ip.x)
-			ip.multipliers(mult)
-		}
-		if distance <= 1 || !ip.step(gap, step < boldSteps, p) {
-			break
-		}
+	ip.smooth = true
+	result := ip.run(x, mult, p)
+	if result == stalled && p.hasCones() {
+		ip.smooth = false
+		result = ip.run(x, mult, p)
 	}
-	// Rounding can stop the last digits from arriving; a near miss is kept.
-	if bestError > 300 {
+	if result != solved {
 		return ErrNoSolution
 	}
-	copy(x, ip.best)
-	dense.Clamp(x, p.Lo, p.Hi)
 	return nil
 }
 
-func (ip *interiorPoint) multipliers(dst []float64) {
-	for i := range ip.cones {
-		if c := &ip.cones[i]; c.source >= 0 {
-			dst[c.source] = c.z[0]
+// run writes x only if it solves the problem.
+func (ip *interiorPoint) run(x, mult []float64, p *Problem) outcome {
+	if !ip.layOut(x, p) {
+		return infeasible
+	}
+	ip.centre(p)
+	steps, accepted := maxInteriorSteps, float64(nearMiss)
+	if ip.smooth && p.hasCones() {
+		steps, accepted = boldSteps, 1
+	}
+	least := math.Inf(1)
+	for step := range steps {
+		clear(ip.hess.data)
+		p.Loss.Derive(ip.x, ip.grad, &ip.hess)
+		tolerance := optimalTol * ip.lossSize(p)
+		ip.assemble()
+		if math.IsNaN(ip.gap + tolerance) {
+			break
 		}
+		if ip.gap <= accepted*tolerance {
+			if off := ip.distance(p, tolerance); off < least {
+				least = off
+				copy(ip.best, ip.x)
+				ip.multipliers(mult)
+			}
+		} else if step >= doubtSteps && ip.refuted(p) {
+			return infeasible
+		}
+		if least <= 1 || !ip.step(p, step < boldSteps) {
+			break
+		}
+	}
+	if least > accepted {
+		return stalled
+	}
+	copy(x, ip.best)
+	dense.Clamp(x, p.Lo, p.Hi)
+	return solved
+}
+
+// degree is the number of inequalities.
+func (ip *interiorPoint) degree() float64 {
+	return float64(max(1, 2*len(ip.bounds)+len(ip.rows)+len(ip.cones)))
+}
+
+func (ip *interiorPoint) multipliers(dst []float64) {
+	clear(dst)
+	for i := range ip.rows {
+		dst[ip.rows[i].source] = ip.rows[i].z
+	}
+	for i := range ip.cones {
+		dst[ip.cones[i].source] = ip.cones[i].z[0]
 	}
 	for _, e := range ip.equations {
 		dst[e.source] = e.y
 	}
 }
 
-// start lays the problem out as cones and picks a well-centred first point.
-func (ip *interiorPoint) start(x []float64, p *Problem) {
-	n := len(x)
-	ip.x, ip.dx, ip.best = dense.Resize(ip.x, n), dense.Resize(ip.dx, n), dense.Resize(ip.best, n)
-	ip.grad, ip.dual = dense.Resize(ip.grad, n), dense.Resize(ip.dual, n)
-	ip.rhs, ip.tmp, ip.index = dense.Resize(ip.rhs, n), dense.Resize(ip.tmp, n), dense.Resize(ip.index, n)
-	ip.cones, ip.equations = ip.cones[:0], ip.equations[:0]
-	for j := range x {
-		ip.index[j] = j
-		margin := (p.Hi[j] - p.Lo[j]) / 20
-		ip.x[j] = min(max(x[j], p.Lo[j]+margin), p.Hi[j]-margin)
-		if margin > 0 {
-			ip.cones = append(ip.cones,
-				inequality{Constraint: Constraint{Index: ip.index[j : j+1], A: plusMinus[:1], B: p.Hi[j]}, source: -1},
-				inequality{Constraint: Constraint{Index: ip.index[j : j+1], A: plusMinus[1:], B: -p.Lo[j]}, source: -1})
-		}
+// lossSize is the size of the loss's first two orders. The Hessian must hold the loss's alone.
+func (ip *interiorPoint) lossSize(p *Problem) float64 {
+	size := 1e-3
+	for j, v := range ip.x {
+		scale := p.scale(j, v)
+		size += (math.Abs(ip.grad[j]) + ip.hess.row(j)[j]*scale) * scale
 	}
-	for i := range p.Constraints {
-		if c := &p.Constraints[i]; c.Equal {
-			ip.equations = append(ip.equations, equation{Constraint: c, source: i})
-		} else {
-			ip.cones = append(ip.cones, inequality{Constraint: *c, source: i})
-		}
-	}
-	ip.allocate()
+	return size
+}
 
-	p.Loss.Derive(ip.x, ip.grad, nil)
-	mu := 1e-6
+// assemble measures every constraint at x, and builds the Newton system of the predictor.
+func (ip *interiorPoint) assemble() {
 	for j, g := range ip.grad {
-		mu += math.Abs(g) * (p.Hi[j] - p.Lo[j]) / float64(4*n)
+		ip.rhs[j] = -g
 	}
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		c.image(c.s, ip.x, 1)
-		if c.source >= 0 {
-			tail, span := math.Sqrt(dense.Dot(c.s[1:], c.s[1:])), 1e-9*math.Abs(c.B)+1e-12
-			for k, j := range c.Index {
-				span += math.Abs(c.A[k]) * (p.Hi[j] - p.Lo[j]) / 20
-			}
-			c.s[0] = max(math.Abs(c.s[0]), 1.5*tail+span)
-		}
-		dense.Axpy(c.z, -mu/lorentz(c.s), c.s)
-		c.z[0] = -c.z[0]
-	}
-}
-
-func (ip *interiorPoint) allocate() {
-	need := 0
-	for i := range ip.cones {
-		need += 8*(ip.cones[i].Order()+1) + len(ip.cones[i].F)
-	}
-	ip.arena = dense.Zeros(ip.arena, need)
-	free := ip.arena
-	take := func(n int) (s []float64) {
-		s, free = free[:n:n], free[n:]
-		return s
-	}
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		d := c.Order() + 1
-		c.s, c.z, c.ds, c.dz = take(d), take(d), take(d), take(d)
-		c.resid, c.shift, c.w, c.lambda = take(d), take(d), take(d), take(d)
-		c.gramF = take(len(c.F))
-		c.gram(c.gramF)
-	}
-	ip.columns = dense.Resize(ip.columns, len(ip.equations)*len(ip.x))
-	ip.dy = dense.Resize(ip.dy, len(ip.equations))
-}
-
-// residuals returns the complementarity gap, and the worst optimality
-// condition as a multiple of its tolerance.
-func (ip *interiorPoint) residuals(p *Problem) (gap, distance float64) {
-	copy(ip.dual, ip.grad)
-	infeasible := func(c *Constraint, resid float64) {
-		size := math.Abs(c.B) + 1e-9
-		for k, j := range c.Index {
-			size += math.Abs(c.A[k]) * (math.Abs(ip.x[j]) + (p.Hi[j]-p.Lo[j])/100)
-		}
-		distance = max(distance, math.Abs(resid)/(feasibleTol*size))
-	}
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		c.image(c.resid, ip.x, 1)
-		for k, s := range c.s {
-			c.resid[k] = s - c.resid[k]
-		}
-		c.scatter(ip.dual, c.z, 1)
-		gap += dense.Dot(c.s, c.z)
-		if c.source >= 0 {
-			infeasible(&c.Constraint, math.Sqrt(dense.Dot(c.resid, c.resid)))
-		}
-	}
+	ip.bounds.assemble(&ip.hess)
+	ip.rows.assemble(&ip.hess, ip.rhs, ip.x, ip.scratch)
+	ip.cones.assemble(&ip.hess, ip.rhs, ip.x, ip.scratch)
 	for i := range ip.equations {
 		e := &ip.equations[i]
-		e.resid = e.linear(ip.x) - e.B
-		infeasible(e.Constraint, e.resid)
-		for k, j := range e.Index {
-			ip.dual[j] += e.y * e.A[k]
+		e.excess = e.linear(ip.x) - e.B
+		dense.Scatter(ip.rhs, e.Index, -e.y, e.A)
+	}
+}
+
+// weighConstraints returns the sum of the constraints' excesses times their multipliers, and writes its gradient to ip.dual.
+func (ip *interiorPoint) weighConstraints() (sum float64) {
+	clear(ip.dual)
+	for i := range ip.rows {
+		r := &ip.rows[i]
+		r.scatter(ip.dual, r.z)
+		sum += r.z * r.excess
+	}
+	for i := range ip.cones {
+		c := &ip.cones[i]
+		c.scatter(ip.dual, c.z, 1)
+		sum += dense.Dot(c.z, c.resid) - dense.Dot(c.z, c.s)
+	}
+	for _, e := range ip.equations {
+		dense.Scatter(ip.dual, e.Index, e.y, e.A)
+		sum += e.y * e.excess
+	}
+	return sum
+}
+
+// refuted reports whether the multipliers prove that there is no solution:
+// the weighed sum of the excesses, which is convex, is positive all over the box.
+func (ip *interiorPoint) refuted(p *Problem) bool {
+	least := ip.weighConstraints()
+	size := 0.0
+	for j, slope := range ip.dual {
+		least += min(slope*(p.Lo[j]-ip.x[j]), slope*(p.Hi[j]-ip.x[j]))
+		size += math.Abs(slope) * p.scale(j, ip.x[j])
+	}
+	return least > nearMiss*feasibleTol*size && least > ip.gap*1e-6
+}
+
+// distance returns the worst condition of optimality, as a multiple of its tolerance.
+func (ip *interiorPoint) distance(p *Problem, tolerance float64) float64 {
+	ip.weighConstraints()
+	stationary := 0.0
+	for i := range ip.bounds {
+		b := &ip.bounds[i]
+		slope := ip.grad[b.column] + ip.dual[b.column] + b.upper.z - b.lower.z
+		stationary += math.Abs(slope) * p.scale(b.column, ip.x[b.column])
+	}
+	worst := 0.0
+	missed := func(c *Constraint, by float64) {
+		if by > 0 {
+			worst = max(worst, by/(feasibleTol*p.size(c, ip.x)))
 		}
 	}
-	size, stationary := 1e-3, 0.0
-	for j, v := range ip.x {
-		reach := math.Abs(v) + (p.Hi[j]-p.Lo[j])/100
-		size += math.Abs(ip.grad[j])*reach + ip.hess.row(j)[j]*reach*reach
-		if p.Hi[j] > p.Lo[j] {
-			stationary += math.Abs(ip.dual[j]) * reach
-		}
+	for i := range ip.rows {
+		r := &ip.rows[i]
+		stationary += r.z * math.Abs(r.excess+r.s)
+		missed(r.constraint, r.excess)
 	}
-	return gap, max(distance, max(gap, stationary/10)/(optimalTol*size))
+	for i := range ip.cones {
+		missed(ip.cones[i].Constraint, dense.Norm(ip.cones[i].resid))
+	}
+	for _, e := range ip.equations {
+		missed(e.Constraint, math.Abs(e.excess))
+	}
+	return max(worst, ip.gap/tolerance, stationary/10/tolerance)
 }
 
 // step takes one predictor-corrector step and reports whether it moved.
-func (ip *interiorPoint) step(gap float64, bold bool, p *Problem) bool {
-	ip.factor(p)
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		for k, s := range c.s {
-			c.shift[k] = -s
-		}
+func (ip *interiorPoint) step(p *Problem, bold bool) bool {
+	ip.factor()
+	// These suit a timid step, which needs no predictor.
+	centring := 0.4 // the share of the gap to keep
+	weight := 0.0   // of the predictor's second-order term
+	share := 0.7    // of the way to the boundary
+	if bold {
+		ip.direction()
+		most := ip.bounds.predict(ip.dx, shrink{1, 1})
+		most = ip.rows.predict(ip.dx, most)
+		most = ip.cones.follow(ip.dx, most)
+		left := 1 - 1/max(most.primal, most.dual)
+		centring = max(left*left*left, 1e-4)
+		weight = 1
+		share = max(0.99, 1-max(left, 1e-3)/50)
 	}
-	rest := 1 - min(1, ip.direction())
-	mu := max(rest*rest*rest, 1e-4) * gap / float64(len(ip.cones))
-	share := 0.99
-	if !bold {
-		mu, share = 0.4*gap/float64(len(ip.cones)), 0.7
+	mu := centring * ip.gap / ip.degree()
+	ip.bounds.aim(ip.rhs, mu, weight)
+	ip.rows.aim(ip.rhs, mu, weight)
+	ip.cones.aim(ip.rhs, mu, weight)
+	ip.direction()
+	most := ip.bounds.correct(ip.dx, shrink{share, share})
+	most = ip.rows.correct(ip.dx, most)
+	most = ip.cones.follow(ip.dx, most)
+
+	// Only under a linear loss may the point and the multipliers take steps of different lengths.
+	primal, dual := share/most.primal, share/most.dual
+	if _, linear := p.Loss.(*Linear); !linear {
+		primal = ip.damp(min(primal, dual), p.Loss)
+		dual = primal
+	} else if len(ip.cones) > 0 {
+		primal = min(primal, dual)
+		dual = primal
 	}
-	for i := range ip.cones {
-		if !bold {
-			clear(ip.cones[i].ds)
-		}
-		ip.cones[i].correct(mu)
-	}
-	alpha := ip.damp(min(1, share*ip.direction()), gap, p.Loss)
-	dense.Axpy(ip.x, alpha, ip.dx)
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		dense.Axpy(c.s, alpha, c.ds)
-		dense.Axpy(c.z, alpha, c.dz)
-	}
+	dense.Axpy(ip.x, primal, ip.dx)
+	ip.gap = ip.bounds.advance(primal, dual) + ip.rows.advance(primal, dual) + ip.cones.advance(primal, dual)
 	for i := range ip.equations {
-		ip.equations[i].y += alpha * ip.dy[i]
+		ip.equations[i].y += dual * ip.dy[i]
 	}
-	return alpha > 1e-7
+	return max(primal, dual) > 1e-7
 }
 
 // damp shortens a step along which the loss rises far above its quadratic model.
-func (ip *interiorPoint) damp(alpha, gap float64, loss Loss) float64 {
-	value, slope, curve := loss.Value(ip.x), dense.Dot(ip.grad, ip.dx), math.Abs(dense.Dot(ip.rhs, ip.dx))
+func (ip *interiorPoint) damp(length float64, loss Loss) float64 {
+	value := loss.Value(ip.x)
+	slope := dense.Dot(ip.grad, ip.dx)
+	curve := math.Abs(dense.Dot(ip.rhs, ip.dx))
+	trial := ip.scratch[:len(ip.x)]
 	for range 20 {
-		copy(ip.tmp, ip.x)
-		dense.Axpy(ip.tmp, alpha, ip.dx)
-		if loss.Value(ip.tmp)-value-alpha*slope <= alpha*alpha*curve+gap/10+1e-12*math.Abs(value) {
+		copy(trial, ip.x)
+		dense.Axpy(trial, length, ip.dx)
+		if loss.Value(trial)-value-length*slope <= length*length*curve+ip.gap/10+1e-12*math.Abs(value) {
 			break
 		}
-		alpha /= 2
+		length /= 2
 	}
-	return alpha
+	return length
 }
 
-func (ip *interiorPoint) factor(p *Problem) {
-	for i := range ip.cones {
-		ip.cones[i].rescale(&ip.hess, ip.tmp)
-	}
-	n := len(ip.x)
-	for j := range n {
-		if p.Hi[j] == p.Lo[j] {
-			ip.hess.pin(j)
-		}
+// factor factors the Hessian as LLᵀ, and then the equations' Schur complement.
+func (ip *interiorPoint) factor() {
+	for _, j := range ip.pinned {
+		ip.hess.pin(j)
 	}
 	ip.hess.factor()
-	ip.schur.reset(len(ip.equations), max(0, len(ip.equations)-1))
 	for i, e := range ip.equations {
-		column := ip.columns[i*n : (i+1)*n]
-		clear(column)
-		for k, j := range e.Index {
-			column[j] = e.A[k]
-		}
-		ip.hess.forward(column)
-		ip.hess.backward(column)
-		for r, other := range ip.equations[:i+1] {
-			ip.schur.Add(i, r, other.linear(column))
+		start := slices.Min(e.Index)
+		clear(e.column)
+		dense.Scatter(e.column, e.Index, 1, e.A)
+		ip.hess.forwardFrom(e.column, start)
+		for k, other := range ip.equations[:i+1] {
+			ip.schur.row(i)[k] = dense.Dot(e.column[start:], other.column[start:])
 		}
 	}
 	ip.schur.factor()
 }
 
-// direction solves the Newton system for the cones' shifts, and returns the
-// longest step that stays in every cone.
-func (ip *interiorPoint) direction() float64 {
-	for j, r := range ip.dual {
-		ip.rhs[j] = -r
-	}
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		for k := range c.dz {
-			c.dz[k] = c.resid[k] + c.shift[k]
-		}
-		c.weigh(c.dz)
-		c.scatter(ip.rhs, c.dz, -1)
-	}
+// direction solves the Newton system for dx and dy.
+func (ip *interiorPoint) direction() {
 	copy(ip.dx, ip.rhs)
 	ip.hess.forward(ip.dx)
-	ip.hess.backward(ip.dx)
 	for i, e := range ip.equations {
-		ip.dy[i] = e.linear(ip.dx) + e.resid
+		ip.dy[i] = dense.Dot(e.column, ip.dx) + e.excess
 	}
 	ip.schur.forward(ip.dy)
 	ip.schur.backward(ip.dy)
-	n := len(ip.x)
-	for i, dy := range ip.dy {
-		dense.Axpy(ip.dx, -dy, ip.columns[i*n:(i+1)*n])
+	for i, e := range ip.equations {
+		dense.Axpy(ip.dx, -ip.dy[i], e.column)
 	}
-	limit := 2.0
-	for i := range ip.cones {
-		c := &ip.cones[i]
-		c.image(c.ds, ip.dx, 0)
-		for k := range c.ds {
-			c.ds[k] -= c.resid[k]
-			c.dz[k] = c.shift[k] - c.ds[k]
-		}
-		c.weigh(c.dz)
-		limit = toBoundary(c.z, c.dz, toBoundary(c.s, c.ds, limit))
-	}
-	return limit
+	ip.hess.backward(ip.dx)
 }

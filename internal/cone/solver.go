@@ -15,6 +15,8 @@ const (
 	feasibleTol = 1e-10
 	// optimalTol is the duality gap allowed, as a share of the loss's first-order size.
 	optimalTol = 1e-9
+	// maxDense is the most variables for which the active-set method is always tried.
+	maxDense = 16
 )
 
 // Solver solves a [Problem]. It first tries Newton's method on an active set,
@@ -42,7 +44,8 @@ func (s *Solver) Solve(x []float64, p *Problem) error {
 	s.Multipliers = dense.Zeros(s.Multipliers, len(p.Constraints))
 	dense.Clamp(x, p.Lo, p.Hi)
 	// The active-set method is dense, so a long and narrow problem skips it.
-	if dense := len(x) <= 16 || 2*p.band() >= len(x); dense && s.active.solve(x, s.Multipliers, p) {
+	long := len(x) > maxDense && p.sparse()
+	if !long && s.active.solve(x, s.Multipliers, p) {
 		return nil
 	}
 	return s.interior.solve(x, s.Multipliers, p)

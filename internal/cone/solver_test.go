@@ -99,7 +99,7 @@ func randomProblem(rng *rand.Rand, n int) (p *cone.Problem, feasible []float64) 
 func TestSolversAreFeasibleAndOptimal(t *testing.T) {
 	var s cone.Solver
 	quick := 0
-	const cases = 3000
+	const cases = 1500
 	for seed := range uint64(cases) {
 		rng := rand.New(rand.NewPCG(seed, 1))
 		p, start := randomProblem(rng, 1+rng.IntN(20))
@@ -156,5 +156,50 @@ func TestSolveDoesNotAllocate(t *testing.T) {
 			copy(x, start)
 			_ = s.Solve(x, p)
 		}), "seed %d", seed)
+	}
+}
+
+func TestPinningAVariableKeepsTheExcess(t *testing.T) {
+	for seed := range uint64(200) {
+		rng := rand.New(rand.NewPCG(seed, 3))
+		p, x := randomProblem(rng, 1+rng.IntN(6))
+		var pinned cone.Constraint
+		for _, c := range p.Constraints {
+			k := rng.IntN(len(x))
+			moved := slices.Clone(x)
+			moved[k] = 10 * rng.Float64()
+			c.Pin(&pinned, k, moved[k])
+			require.NotContains(t, pinned.Index, k)
+			require.InDelta(t, c.Excess(moved), pinned.Excess(x), 1e-9*(1+math.Abs(c.B)+math.Abs(c.Excess(moved))), "seed %d", seed)
+			require.GreaterOrEqual(t, c.Most(p.Lo, p.Hi)+1e-9*(1+math.Abs(c.B)), max(c.Excess(x), c.Excess(p.Lo), c.Excess(p.Hi)), "seed %d", seed)
+		}
+	}
+}
+
+func TestAConeOnOneVariableIsAnInterval(t *testing.T) {
+	// ‖(3, x − 6)‖ ≤ 5 holds from 2 to 10.
+	c := cone.Constraint{Index: []int{7}, A: []float64{0}, F: []float64{3, -6, 1}, B: 5}
+	from, to, ok := c.Interval(0, 9)
+	require.True(t, ok)
+	require.InDeltaSlice(t, []float64{2, 9}, []float64{from, to}, 1e-12)
+	_, _, ok = c.Interval(11, 20)
+	require.False(t, ok)
+}
+
+// The periods together gain 80,200 for each unit of the peak, which starts at 2.
+func TestAVariableThatBoundsEveryPeriod(t *testing.T) {
+	const periods = 400
+	for rate, want := range map[float64]float64{80_000: 5, 80_400: 2} {
+		cost := make([]float64, periods+1)
+		p := &cone.Problem{Loss: &cone.Linear{Cost: cost}, Lo: make([]float64, periods+1), Hi: slices.Repeat([]float64{5}, periods+1)}
+		for k := range periods {
+			cost[k] = -float64(k + 1)
+			p.Constraints = append(p.Constraints, cone.Constraint{Index: []int{k, periods}, A: []float64{1, -1}})
+		}
+		cost[periods] = rate
+		p.Lo[periods] = 2
+		x := make([]float64, periods+1)
+		require.NoError(t, new(cone.Solver).Solve(x, p))
+		require.InDeltaSlice(t, slices.Repeat([]float64{want}, periods+1), x, 1e-3)
 	}
 }

@@ -43,7 +43,7 @@ func barrier(p *Problem, x []float64, weight float64) (float64, *mat.VecDense, *
 	grad, kkt := make([]float64, n+1), mat.NewDense(n+1, n+1, nil)
 	add := func(i, j int, v float64) { kkt.Set(i, j, kkt.At(i, j)+v) }
 	var h Hessian
-	h.reset(n, n-1)
+	h.reset(n)
 	p.Loss.Derive(x, grad[:n], &h)
 	floats.Scale(weight, grad)
 	value := weight * p.Loss.Value(x)
@@ -88,11 +88,13 @@ func barrier(p *Problem, x []float64, weight float64) (float64, *mat.VecDense, *
 	}
 	free := 0
 	for j := range n {
-		if free++; p.Lo[j] == p.Hi[j] {
+		free++
+		if p.Lo[j] == p.Hi[j] {
 			kkt.SetRow(j, make([]float64, n+1))
 			kkt.SetCol(j, make([]float64, n+1))
 			kkt.Set(j, j, 1)
-			grad[j], free = 0, free-1
+			grad[j] = 0
+			free--
 		}
 	}
 	if free == 0 {

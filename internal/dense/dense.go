@@ -23,6 +23,30 @@ func Axpy(y []float64, alpha float64, x []float64) {
 	}
 }
 
+// Scatter adds alpha·x[k] to y[index[k]], for each k.
+func Scatter(y []float64, index []int, alpha float64, x []float64) {
+	x = x[:len(index)]
+	for k, j := range index {
+		y[j] += alpha * x[k]
+	}
+}
+
+// Rotate turns the pair of rows a and b so that b's last entry becomes 0. Each a[k]² + b[k]² is kept.
+func Rotate(a, b []float64) {
+	last := len(a) - 1
+	length := math.Sqrt(a[last]*a[last] + b[last]*b[last])
+	if length == 0 {
+		return
+	}
+	cos, sin := a[last]/length, b[last]/length
+	for k := range a {
+		a[k], b[k] = cos*a[k]+sin*b[k], cos*b[k]-sin*a[k]
+	}
+}
+
+// Norm returns ‖a‖.
+func Norm(a []float64) float64 { return math.Sqrt(Dot(a, a)) }
+
 // Distance returns ‖a − b‖.
 func Distance(a, b []float64) float64 {
 	s := 0.0
@@ -53,7 +77,8 @@ func Tri(i int) int { return i * (i + 1) / 2 }
 
 // Forward replaces v by L⁻¹v, for a packed lower-triangular L.
 func Forward(l, v []float64) {
-	for i, at := 0, 0; i < len(v); i, at = i+1, at+i+1 {
+	for i := range v {
+		at := Tri(i)
 		v[i] = (v[i] - Dot(l[at:at+i], v)) / l[at+i]
 	}
 }
