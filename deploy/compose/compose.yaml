@@ -4,7 +4,6 @@ name: headroom
 
 x-headroom: &headroom
   image: headroom
-  build: {context: ../.., dockerfile: deploy/Dockerfile}
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -35,11 +34,14 @@ services:
 
   ingest:
     <<: *headroom
+    pull_policy: never # the scheduler's service builds the image
     entrypoint: [ingest-lbmp, run, --listen, ":9470", --log-format, json]
     depends_on: [postgres]
 
   scheduler:
     <<: *headroom
+    build: {context: ../.., dockerfile: deploy/Dockerfile}
+    pull_policy: build
     command: [run, --config, /etc/headroom/fleet.yaml, --listen, ":9470", --log-format, json]
     volumes: ["${FLEET_FILE:?}:/etc/headroom/fleet.yaml:ro"]
     ports: ["127.0.0.1:9470:9470"]

@@ -1,5 +1,7 @@
-# Create the secret first, and set the image and fleet.yaml:
+# Set the image below and fleet.yaml. Then, from this folder:
+#   kubectl apply -f namespace.yaml
 #   kubectl -n headroom create secret generic headroom --from-literal=DATABASE_URL=... --from-literal=NATS_URL=...
+#   kubectl apply -k .
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: headroom
