@@ -72,3 +72,29 @@ func TestARefusedFileStoresNothingOfTheImport(t *testing.T) {
 	}
 	require.Empty(t, testenv.Column[int](t, url, `SELECT version FROM prices`))
 }
+
+func TestImportSaysWhatItUnderstoodAndKeepsLoadApart(t *testing.T) {
+	url, inputs := testenv.Database(t), testenv.Mirror(t, "..", "inputs", "prices")
+	said := ingest(t, 0, url, "import", filepath.Join(inputs, "interval-start.csv"), filepath.Join(inputs, "workbook.xlsx")).Stderr.String()
+	require.Contains(t, said, `real-time prices, as the column "Market" says; N.Y.C.; 3 hours from 2024-03-24T09:00:00Z`)
+	exported := ingest(t, 0, url, "export", "--from", "2024-07-16", "--to", "2024-07-17", "--zones", "WEST")
+	require.Equal(t, readFile(t, filepath.Join(inputs, "workbook.expected")), exported.Stdout.String())
+
+	forecast := filepath.Join(inputs, "20240716isolf.csv")
+	require.Contains(t, ingest(t, 2, url, "import", forecast).Stderr.String(), "--market load")
+	backtested := testenv.Run(t, 2, nil, testenv.Binary(t, "scheduler"), "backtest",
+		"--config", testenv.Root("examples/fleet.yaml"), "--plant", testenv.Root("examples/plant.yaml"), "--prices", forecast)
+	require.Contains(t, backtested.Stderr.String(), "load, not prices")
+
+	samples := testenv.Mirror(t, "..", "nyiso-load")
+	ingest(t, 0, url, "import", "--market", "load", samples)
+	require.Contains(t, ingest(t, 0, url, "import", "--market", "load", samples).Stdout.String(), "0 new load figures, 0 corrected")
+	want, err := market.ReadLoad(samples)
+	require.NoError(t, err)
+	day := market.Span{From: want[0].Hour, To: want[0].Hour + 24}
+	var table strings.Builder
+	require.NoError(t, want.WriteCSV(&table, day))
+	exported = ingest(t, 0, url, "export", "--market", "load", "--from", day.From.String(), "--to", day.To.String())
+	require.Equal(t, table.String(), exported.Stdout.String())
+	require.Contains(t, ingest(t, 0, url, "status").Stdout.String(), "load gap:")
+}

@@ -18,7 +18,7 @@ func exportCommand() *cobra.Command {
 	var asOf time.Time
 	cmd := &cobra.Command{
 		Use:     "export --from T --to T",
-		Short:   "Write prices as a wide CSV",
+		Short:   "Write prices or load as a wide CSV",
 		Example: "  ingest-lbmp export --from 2024-07-16 --to 2024-07-17 --zones GENESE,'MHK VL',J",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -37,17 +37,25 @@ func exportCommand() *cobra.Command {
 			if err != nil {
 				return cli.Usage(err)
 			}
+			if m == market.StateLoad && len(zoneNames) > 0 {
+				return cli.Usagef("load is kept for the whole state; leave out --zones")
+			}
 			db, err := cli.OpenStore(cmd.Context(), database.URL())
 			if err != nil {
 				return err
 			}
 			defer db.Close()
-			var series market.Series
 			if asOf.IsZero() {
-				series, err = db.Prices(cmd.Context(), m, span)
-			} else {
-				series, err = db.PricesAsOf(cmd.Context(), m, span, asOf)
+				asOf = market.Always.To.Time()
 			}
+			if m == market.StateLoad {
+				load, err := db.LoadAsOf(cmd.Context(), span, asOf)
+				if err != nil {
+					return err
+				}
+				return load.WriteCSV(os.Stdout, span)
+			}
+			series, err := db.PricesAsOf(cmd.Context(), m, span, asOf)
 			if err != nil {
 				return err
 			}
@@ -57,7 +65,7 @@ func exportCommand() *cobra.Command {
 	database.Add(cmd)
 	cmd.Flags().Var(&from, "from", "first hour; a date means its midnight in New York")
 	cmd.Flags().Var(&to, "to", "the hour after the last")
-	cmd.Flags().StringVar(&marketName, "market", "dam", "dam or rt")
+	cmd.Flags().StringVar(&marketName, "market", "dam", "dam, rt or load")
 	cmd.Flags().StringSliceVar(&zoneNames, "zones", nil, "columns, in order (default all)")
 	cmd.Flags().TimeVar(&asOf, "as-of", time.Time{}, []string{time.RFC3339Nano}, "leave out what was learnt after this RFC 3339 time")
 	cli.Require(cmd, "from", "to")

@@ -19,8 +19,8 @@ func fetchCommand() *cobra.Command {
 	var marketName string
 	cmd := &cobra.Command{
 		Use:     "fetch --from DATE --to DATE",
-		Short:   "Backfill prices from NYISO",
-		Long:    "Backfill prices from NYISO, both days included. If it is interrupted, the same command goes on from where it stopped.",
+		Short:   "Backfill prices or load from NYISO",
+		Long:    "Backfill prices or load from NYISO, both days included. If it is interrupted, the same command goes on from where it stopped.",
 		Example: "  ingest-lbmp fetch --from 2024-03-01 --to 2025-02-28 --market all",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -31,7 +31,7 @@ func fetchCommand() *cobra.Command {
 			if span.To <= span.From {
 				return cli.Usagef("--to is before --from")
 			}
-			markets, err := parseMarkets(marketName)
+			markets, err := parseMarkets(marketName, market.DayAhead, market.RealTime)
 			if err != nil {
 				return err
 			}
@@ -45,10 +45,11 @@ func fetchCommand() *cobra.Command {
 			}
 			defer db.Close()
 			for _, m := range markets {
-				progress := cli.NewProgress("fetching " + m.Name() + " prices")
+				progress := cli.NewProgress("fetching " + m.Name())
 				outcome, err := ingest.Backfill(cmd.Context(), client, db, m, span, progress.Add)
 				progress.Close()
-				if fmt.Printf("%s: %d new prices, %d corrected.\n", m.Name(), outcome.New, outcome.Corrected); err != nil {
+				fmt.Printf("%s: %d new %s, %d corrected.\n", m.Name(), outcome.New, m.Noun(), outcome.Corrected)
+				if err != nil {
 					return err
 				}
 				if days := outcome.Absent; len(days) > 0 {
@@ -63,7 +64,7 @@ func fetchCommand() *cobra.Command {
 	nyiso.add(cmd)
 	cmd.Flags().Var(&from, "from", "first day")
 	cmd.Flags().Var(&to, "to", "last day")
-	cmd.Flags().StringVar(&marketName, "market", "dam", "dam, rt or all")
+	cmd.Flags().StringVar(&marketName, "market", "dam", "dam, rt, load, or several with commas; all is dam,rt")
 	cli.Require(cmd, "from", "to")
 	return cmd
 }

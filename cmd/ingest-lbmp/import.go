@@ -15,15 +15,17 @@ import (
 func importCommand() *cobra.Command {
 	var database cli.Database
 	var marketName string
+	var opts market.ReadOptions
 	cmd := &cobra.Command{
 		Use:   "import PATH...",
-		Short: "Store the prices in files, zips or folders",
-		Long:  "Store the prices in files, zips or folders. If any file is bad, nothing is stored.",
+		Short: "Store the prices or load in files, workbooks, zips or folders",
+		Long:  "Store the prices or load in files, workbooks, zips or folders. If any file is bad, nothing is stored.",
 		Example: `  ingest-lbmp import 20240701damlbmp_zone_csv.zip
-  ingest-lbmp import --market rt saved-from-excel.csv`,
+  ingest-lbmp import --market rt saved-from-excel.csv
+  ingest-lbmp import --market load 20240701isolf_csv.zip 20240701palIntegrated_csv.zip`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) (err error) {
-			opts := market.ReadOptions{Now: time.Now()}
+			opts.Now = time.Now()
 			if marketName != "" {
 				if opts.Market, err = market.ParseMarket(marketName); err != nil {
 					return cli.Usage(err)
@@ -36,11 +38,16 @@ func importCommand() *cobra.Command {
 			defer db.Close()
 			progress := cli.NewProgress("importing")
 			result, err := ingest.Import(cmd.Context(), db, paths, opts, progress.Add)
-			if progress.Close(); err != nil {
+			progress.Close()
+			if err != nil {
 				return fmt.Errorf("%w\nNothing was stored", err)
 			}
-			for _, note := range result.Notes {
-				fmt.Fprintln(os.Stderr, note)
+			for _, line := range result.Summary.Lines() {
+				fmt.Fprintln(os.Stderr, line)
+			}
+			if opts.Market == market.StateLoad {
+				fmt.Printf("Read %d load files: %d new load figures, %d corrected.\n", result.Files[market.StateLoad], result.New, result.Corrected)
+				return nil
 			}
 			fmt.Printf("Read %d day-ahead and %d real-time files: %d new prices, %d corrected.\n",
 				result.Files[market.DayAhead], result.Files[market.RealTime], result.New, result.Corrected)
@@ -48,6 +55,7 @@ func importCommand() *cobra.Command {
 		},
 	}
 	database.Add(cmd)
-	cmd.Flags().StringVar(&marketName, "market", "", "dam or rt, for files whose name does not say (default dam)")
+	cmd.Flags().StringVar(&marketName, "market", "", "dam or rt, for files that do not say (default dam); or load")
+	opts.AddFlags(cmd.Flags())
 	return cmd
 }

@@ -1,9 +1,11 @@
-// Command ingest-lbmp keeps NYISO's zonal prices in Postgres.
+// Command ingest-lbmp keeps NYISO's zonal prices and statewide load in Postgres.
 package main
 
 import (
 	"log/slog"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,7 +18,7 @@ import (
 func main() {
 	root := &cobra.Command{
 		Use:   "ingest-lbmp",
-		Short: "Keep NYISO's zonal prices in Postgres",
+		Short: "Keep NYISO's zonal prices and statewide load in Postgres",
 		Example: `  export DATABASE_URL=postgres://headroom@localhost/headroom
   ingest-lbmp fetch --from 2024-03-01 --to 2025-02-28
   ingest-lbmp run`,
@@ -25,13 +27,28 @@ func main() {
 	os.Exit(cli.Main(root))
 }
 
-// parseMarkets reads a --market flag that may also be "all".
-func parseMarkets(name string) ([]market.Market, error) {
-	if name == "all" {
-		return []market.Market{market.DayAhead, market.RealTime}, nil
+// parseMarkets reads a --market flag that is a list with commas, in which "all" stands for all.
+func parseMarkets(names string, all ...market.Market) (markets []market.Market, err error) {
+	asked := map[market.Market]bool{}
+	for name := range strings.SplitSeq(names, ",") {
+		if name == "all" {
+			for _, m := range all {
+				asked[m] = true
+			}
+			continue
+		}
+		m, err := market.ParseMarket(name)
+		if err != nil {
+			return nil, cli.Usage(err)
+		}
+		asked[m] = true
 	}
-	m, err := market.ParseMarket(name)
-	return []market.Market{m}, cli.Usage(err)
+	return slices.DeleteFunc(everyMarket(), func(m market.Market) bool { return !asked[m] }), nil
+}
+
+// everyMarket lists what is kept, the most urgent first.
+func everyMarket() []market.Market {
+	return []market.Market{market.DayAhead, market.RealTime, market.StateLoad}
 }
 
 // source is the flags that say how to reach NYISO.
@@ -51,6 +68,7 @@ func (s *source) client() (*ingest.Client, error) {
 	if err != nil {
 		return nil, cli.Usage(err)
 	}
-	client.Pace, client.Timeout = s.pace, s.timeout
+	client.Pace = s.pace
+	client.Timeout = s.timeout
 	return client, nil
 }

@@ -24,7 +24,7 @@ func runCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			service := &ingest.Service{Log: slog.Default(), Since: since.Hour}
-			if service.Markets, err = parseMarkets(marketName); err != nil {
+			if service.Markets, err = parseMarkets(marketName, everyMarket()...); err != nil {
 				return err
 			}
 			if service.Schedule, err = ingest.ParseSchedule(schedule, time.Now()); err != nil {
@@ -53,7 +53,7 @@ func runCommand() *cobra.Command {
 	database.Add(cmd)
 	nyiso.add(cmd)
 	cli.AddListen(cmd, cli.DefaultListen)
-	cmd.Flags().StringVar(&marketName, "market", "all", "dam, rt or all")
+	cmd.Flags().StringVar(&marketName, "market", "all", "dam, rt, load, several with commas, or all three")
 	cmd.Flags().StringVar(&schedule, "schedule", "*/10 * * * *", "when to poll: a cron expression in UTC, or like '@every 5m'")
 	cmd.Flags().Var(&since, "since", "heal gaps from this day (default the first stored)")
 	return cmd

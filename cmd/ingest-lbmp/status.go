@@ -37,29 +37,37 @@ type marketStatus struct {
 func statusCommand() *cobra.Command {
 	var database cli.Database
 	var asJSON bool
+	var marketName string
 	cmd := &cobra.Command{
 		Use:     "status",
 		Short:   "Show which hours are stored, and the gaps",
 		Example: "  ingest-lbmp status --json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			markets, err := parseMarkets(marketName, everyMarket()...)
+			if err != nil {
+				return err
+			}
 			db, err := cli.OpenStore(cmd.Context(), database.URL())
 			if err != nil {
 				return err
 			}
 			defer db.Close()
 			var all []marketStatus
-			for _, m := range []market.Market{market.DayAhead, market.RealTime} {
+			for _, m := range markets {
 				coverage, err := db.Coverage(cmd.Context(), m)
 				if err != nil {
 					return err
 				}
-				all = append(all, newMarketStatus(m, coverage))
+				if m != market.StateLoad || coverage.Span.To != 0 || marketName != "all" {
+					all = append(all, newMarketStatus(m, coverage))
+				}
 			}
 			return cli.Show(asJSON, all, statusPage(all))
 		},
 	}
 	database.Add(cmd)
+	cmd.Flags().StringVar(&marketName, "market", "all", "dam, rt, load, or several with commas; all shows load once some is stored")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "write JSON")
 	return cmd
 }
@@ -85,8 +93,12 @@ func statusPage(all []marketStatus) *report.Page {
 		}
 		table.Add(string(s.Market), s.Stored.From.Format(time.RFC3339), s.Stored.To.Format(time.RFC3339), strconv.Itoa(s.Stored.Hours),
 			strconv.Itoa(len(s.Gaps)), strconv.Itoa(s.CorrectedHours), s.LastLearnt.Format(time.RFC3339))
+		lacking := "one or more zones"
+		if s.Market == market.StateLoad {
+			lacking = "the actual load or the forecast"
+		}
 		for _, gap := range s.Gaps[:min(len(s.Gaps), gapsShown)] {
-			notes = append(notes, fmt.Sprintf("%s gap: %d h from %s lack one or more zones", s.Market, gap.Hours, gap.From.Format(time.RFC3339)))
+			notes = append(notes, fmt.Sprintf("%s gap: %d h from %s lack %s", s.Market, gap.Hours, gap.From.Format(time.RFC3339), lacking))
 		}
 		if len(s.Gaps) > gapsShown {
 			notes = append(notes, "--json lists the other gaps.")

@@ -18,13 +18,15 @@ type priceFlags struct {
 	fetch         bool
 	from, to      cli.Hour
 	hours         int
+	reading       market.ReadOptions
 
 	client *ingest.Client
 }
 
 func (p *priceFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&p.path, "prices", "", "day-ahead prices: a NYISO CSV or zip, a folder of them, or a wide CSV")
+	flags.StringVar(&p.path, "prices", "", "day-ahead prices: a CSV, a workbook, a zip or a folder of them")
+	p.reading.AddFlags(flags)
 	flags.BoolVar(&p.fetch, "fetch", false, "download the prices from NYISO")
 	flags.StringVar(&p.baseURL, "base-url", ingest.DefaultBaseURL, "for --fetch: the part of the address before /public/csv/")
 	flags.Var(&p.from, "from", "first hour; a date means its midnight in New York")
@@ -59,7 +61,7 @@ func (p *priceFlags) prepare(cmd *cobra.Command, usual int) (err error) {
 // load reads a market's prices from path, or downloads them. It returns nil if the flags ask for neither.
 func (p *priceFlags) load(ctx context.Context, m market.Market, path string) (market.Series, error) {
 	if path != "" {
-		return market.Load(path, m)
+		return p.read(m, path)
 	}
 	if !p.fetch {
 		return nil, nil
@@ -71,6 +73,21 @@ func (p *priceFlags) load(ctx context.Context, m market.Market, path string) (ma
 		return nil, cli.Usagef("the server has no %s prices from %s to %s", m.Name(), p.from.Hour, p.to.Hour)
 	}
 	return series, err
+}
+
+// read reads a market's prices from files, and says what it understood.
+func (p *priceFlags) read(m market.Market, path string) (market.Series, error) {
+	opts := p.reading
+	opts.Market = m
+	files, err := market.ReadPath(path, opts)
+	var summary market.Summary
+	for _, f := range files {
+		summary.Add(f)
+	}
+	for _, line := range summary.Lines() {
+		slog.Info(line)
+	}
+	return market.PricesIn(files), err
 }
 
 // span narrows the hours that have prices to those that the flags ask for.

@@ -17,21 +17,24 @@ type Outcome struct {
 }
 
 func (o *Outcome) add(more Outcome) {
-	o.New, o.Corrected, o.Absent = o.New+more.New, o.Corrected+more.Corrected, append(o.Absent, more.Absent...)
+	o.New += more.New
+	o.Corrected += more.Corrected
+	o.Absent = append(o.Absent, more.Absent...)
 }
 
 // fetchMonth downloads a span within one month and stores every file that was whole.
 func fetchMonth(ctx context.Context, c *Client, db *store.Store, m market.Market, span market.Span) (o Outcome, err error) {
-	series, absent, err := c.Month(ctx, m, span)
-	if o.Absent = absent; len(series) > 0 {
+	got, absent, err := c.month(ctx, m, span)
+	o.Absent = absent
+	if !got.empty() {
 		var storeErr error
-		o.Changes, storeErr = db.ImportPrices(ctx, func(im *store.Import) error { return im.Add(ctx, m, series) })
+		o.Changes, storeErr = db.ImportPrices(ctx, func(im *store.Import) error { return got.addTo(ctx, im, m) })
 		err = errors.Join(err, storeErr)
 	}
 	return o, err
 }
 
-// Backfill stores a span's prices a month at a time. If it is interrupted, the
+// Backfill stores a span's prices or load a month at a time. If it is interrupted, the
 // same request goes on from where it stopped; once it has finished, the same
 // request reads everything again and so takes corrections.
 func Backfill(ctx context.Context, c *Client, db *store.Store, m market.Market, span market.Span, progress func(done, total int)) (all Outcome, err error) {
@@ -44,7 +47,8 @@ func Backfill(ctx context.Context, c *Client, db *store.Store, m market.Market, 
 	for _, month := range months {
 		if month.To > done {
 			outcome, err := fetchMonth(ctx, c, db, m, month)
-			if all.add(outcome); err == nil {
+			all.add(outcome)
+			if err == nil {
 				err = db.SetBackfillProgress(ctx, request, month.To)
 			}
 			if err != nil {

@@ -13,16 +13,16 @@ import (
 type Imported struct {
 	store.Changes
 	// Files counts the tables read, by market.
-	Files map[market.Market]int
-	Notes []string
+	Files   map[market.Market]int
+	Summary market.Summary
 }
 
-// Import stores the price files at some paths in one transaction: all or, if
+// Import stores the files at some paths in one transaction: all or, if
 // any is bad, none. Only a few files are in memory at once.
 func Import(ctx context.Context, db *store.Store, paths []string, opts market.ReadOptions, progress func(done, total int)) (result Imported, err error) {
 	var names []string
 	for _, path := range paths {
-		found, err := market.List(path)
+		found, err := market.List(path, opts.Market)
 		if err != nil {
 			return result, err
 		}
@@ -63,16 +63,14 @@ func Import(ctx context.Context, db *store.Store, paths []string, opts market.Re
 }
 
 func (r *Imported) add(ctx context.Context, im *store.Import, files []*market.File) error {
-	rows := map[market.Market][]market.Row{}
+	byMarket := map[market.Market][]*market.File{}
 	for _, f := range files {
-		rows[f.Market] = append(rows[f.Market], f.Rows...)
+		byMarket[f.Market] = append(byMarket[f.Market], f)
 		r.Files[f.Market]++
-		for _, note := range f.Notes {
-			r.Notes = append(r.Notes, f.Name+": "+note)
-		}
+		r.Summary.Add(f)
 	}
-	for m := range rows {
-		if err := im.Add(ctx, m, market.Combine(rows[m])); err != nil {
+	for m, files := range byMarket {
+		if err := batchOf(files).addTo(ctx, im, m); err != nil {
 			return err
 		}
 	}

@@ -39,6 +39,8 @@ type Service struct {
 	busySince atomic.Pointer[time.Time]
 	// tried is when each market's week, or month of gaps, was last read.
 	tried map[attempt]time.Time
+	// noLoadAt is when the server last seemed to carry no load.
+	noLoadAt time.Time
 
 	failures, prices           *prometheus.CounterVec
 	succeeded, lastHour, holes *prometheus.GaugeVec
@@ -106,7 +108,8 @@ func (s *Service) Run(ctx context.Context) error {
 		case !warned && ctx.Err() == nil:
 			s.Log.Error("the database cannot be used; will retry", "error", err)
 		}
-		if warned = err != nil; warned {
+		warned = err != nil
+		if warned {
 			retry = time.After(databaseRetry)
 		}
 		select {
@@ -123,9 +126,14 @@ func (s *Service) Poll(ctx context.Context) {
 	defer s.busySince.Store(nil)
 	errs := make([]error, len(s.Markets))
 	for i, m := range s.Markets {
-		errs[i] = s.recent(ctx, m)
+		if !s.resting(m) {
+			errs[i] = s.recent(ctx, m)
+		}
 	}
 	for i, m := range s.Markets {
+		if s.resting(m) || errs[i] != nil && s.rest(ctx, m, errs[i]) {
+			continue
+		}
 		switch err := errors.Join(errs[i], s.measure(ctx, m), s.heal(ctx, m), s.measure(ctx, m)); {
 		case err == nil:
 			s.succeeded.WithLabelValues(string(m)).SetToCurrentTime()
@@ -136,14 +144,34 @@ func (s *Service) Poll(ctx context.Context) {
 	}
 }
 
+// rest reports whether a failure only shows that the server, a mirror of prices
+// perhaps, carries no load. If so, load is left alone for a while.
+func (s *Service) rest(ctx context.Context, m market.Market, cause error) bool {
+	if m != market.StateLoad || len(s.Markets) == 1 {
+		return false
+	}
+	stored, err := s.Store.Coverage(ctx, m)
+	if err != nil || stored.Span.To > s.week()-24*dailyDays {
+		return false
+	}
+	s.noLoadAt = s.Client.Now()
+	s.Log.Warn("the server gives no load, which only the capacity tag needs", "error", cause, "retry_in", rereadEvery)
+	return true
+}
+
+func (s *Service) resting(m market.Market) bool {
+	return m == market.StateLoad && s.Client.Now().Sub(s.noLoadAt) < rereadEvery
+}
+
 func (s *Service) fetch(ctx context.Context, m market.Market, span market.Span) (err error) {
 	for _, month := range s.Client.months(m, span) {
 		s.busySince.Store(new(time.Now()))
 		outcome, monthErr := fetchMonth(ctx, s.Client, s.Store, m, month)
 		s.prices.WithLabelValues(string(m), "new").Add(float64(outcome.New))
 		s.prices.WithLabelValues(string(m), "corrected").Add(float64(outcome.Corrected))
-		if err = errors.Join(err, monthErr); outcome.New+outcome.Corrected > 0 {
-			s.Log.Info("stored prices", "market", m, "from", month.From.Time(), "new", outcome.New, "corrected", outcome.Corrected)
+		err = errors.Join(err, monthErr)
+		if outcome.New+outcome.Corrected > 0 {
+			s.Log.Info("stored "+m.Noun(), "market", m, "from", month.From.Time(), "new", outcome.New, "corrected", outcome.Corrected)
 		}
 	}
 	return err
@@ -154,6 +182,15 @@ func (s *Service) stale(a attempt) bool { return s.Client.Now().Sub(s.tried[a]) 
 func (s *Service) week() market.Hour {
 	start, _ := (market.HourOf(s.Client.Now()) - 24*dailyDays).Day()
 	return start
+}
+
+// summer returns the latest first of June. The capacity tag is judged on the load since then.
+func (s *Service) summer() market.Hour {
+	year, month, _ := s.Client.Now().In(market.NewYork).Date()
+	if month < time.June {
+		year--
+	}
+	return market.HourOf(time.Date(year, time.June, 1, 0, 0, 0, 0, market.NewYork))
 }
 
 // recent reads yesterday to tomorrow and, when it is time, the whole past week.
@@ -170,12 +207,15 @@ func (s *Service) recent(ctx context.Context, m market.Market) error {
 	return err
 }
 
-// heal fetches the days before the past week in which some price is missing.
+// heal fetches the days before the past week in which some figure is missing.
 func (s *Service) heal(ctx context.Context, m market.Market) error {
 	stored, err := s.Store.Coverage(ctx, m)
 	from := s.Since
 	if from == 0 {
 		from = stored.Span.From
+		if m == market.StateLoad {
+			from = min(from, s.summer())
+		}
 	}
 	if err != nil || from == 0 || from >= s.week() {
 		return err
@@ -198,7 +238,8 @@ func (s *Service) heal(ctx context.Context, m market.Market) error {
 			break // the rest can wait; fresh prices cannot
 		}
 		if fetchErr := s.fetch(ctx, m, part); fetchErr != nil {
-			if err = errors.Join(err, fetchErr); !refused(fetchErr) {
+			err = errors.Join(err, fetchErr)
+			if !refused(fetchErr) {
 				break
 			}
 		}

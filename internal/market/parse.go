@@ -1,132 +1,102 @@
 package market
 
 import (
-	"cmp"
-	"fmt"
-	"path"
-	"regexp"
+	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"headroom/internal/sheet"
 )
 
-// File is the prices in one table.
+// File is what one table holds of one market.
 type File struct {
 	Name   string
 	Market Market
-	Rows   Series
+	// Rows is the prices. For [StateLoad] it is empty, and Load is set instead.
+	Rows Series
+	Load LoadSeries
+	// Basis says how the market is known, and Times how the times were understood.
+	Basis, Times string
 	// Notes says what was left out on purpose.
 	Notes []string
 }
 
-// ReadOptions is what a price file does not say about itself.
+// ReadOptions is what a file does not say about itself. Where it does, the file is believed.
 type ReadOptions struct {
-	// Market is for files whose name and header give none. If it is empty too, they are day-ahead.
+	// Market is day-ahead if empty. [StateLoad] reads load in place of prices.
 	Market Market
-	// Now, if set, drops real-time hours that have not ended.
+	// Stamps is the edge that the times mark.
+	Stamps Edge
+	// Offset is that of times without one, as for [sheet.ZoneOffset]. If empty, they are New York's.
+	Offset string
+	// Zone names the zone of a table that has a single price.
+	Zone string
+	// NotLoad takes for prices the figures that look like load.
+	NotLoad bool
+	// Now, if set, drops real-time prices and actual load for hours that have not ended.
 	Now time.Time
 }
 
-var nyisoName = regexp.MustCompile(`(?i)(\d{8})?(damlbmp|rtlbmp|realtime)`)
-
-// readName returns what NYISO's name for a file says: its market, whether it
-// holds five-minute rows, and its day as a wall time.
-func readName(name string) (m Market, fiveMinute bool, day int64) {
-	match := nyisoName.FindStringSubmatch(path.Base(name))
-	if match == nil {
-		return "", false, 0
+// parse reads a text table or a workbook. It takes the file whole or returns a [*sheet.Error].
+func parse(name string, data []byte, opts ReadOptions) ([]*File, error) {
+	if opts.Market == StateLoad {
+		return parseLoad(name, data, opts)
 	}
-	if date, err := time.Parse("20060102", match[1]); err == nil {
-		day = date.Unix()
-	}
-	if strings.EqualFold(match[2], "damlbmp") {
-		return DayAhead, false, day
-	}
-	return RealTime, strings.EqualFold(match[2], "realtime") && day != 0, day
-}
-
-// Parse reads one table of prices: NYISO's own, its custom report, or the wide
-// CSV. It takes the file whole or returns a [*sheet.Error].
-func Parse(name string, data []byte, opts ReadOptions) (*File, error) {
-	var l layout
-	t, err := sheet.Parse(name, data, "Time Stamp, Name and LBMP, or hour and a column for each zone", func(cells []string) (ok bool) {
-		l, ok = findLayout(cells)
-		return ok
-	})
+	tables, err := sheet.ParseAll(name, data, "a time, a zone and an LBMP, or a time and a column for each zone", isPriceHeader)
 	if err != nil {
 		return nil, err
 	}
-	named, fiveMinute, day := readName(name)
-	byZone, err := l.split(t, day)
-	if err != nil {
-		return nil, err
-	}
-	f := &File{Name: name, Market: cmp.Or(named, l.market, opts.Market)}
-	for z, rows := range byZone {
-		if byZone[z], err = inOrder(t, Zone(z), rows); err != nil {
+	var files []*File
+	var loadSheets []error
+	for _, t := range tables {
+		found, err := readPrices(t, name, opts)
+		if errors.Is(err, errIsLoad) {
+			loadSheets = append(loadSheets, err)
+			continue
+		}
+		if err != nil {
 			return nil, err
 		}
-		if at := slices.IndexFunc(rows, func(r Dated) bool { return r.Unix%3600 != 0 }); at >= 0 {
-			if f.Market == DayAhead || !l.long() {
-				return nil, t.Errorf(rows[at].Row.Line, "%s is not the start of an hour; five-minute rows belong in a real-time file", wallText(rows[at].Stamp))
-			}
-			f.Market, fiveMinute = RealTime, true
-		}
+		files = append(files, found...)
 	}
-	f.Market = cmp.Or(f.Market, DayAhead)
-	f.collect(byZone, fiveMinute && l.long())
-	if len(f.Rows) == 0 && !fiveMinute {
-		return nil, t.Errorf(t.HeaderLine, "there are no prices under the header")
+	if len(files) == 0 {
+		return nil, loadSheets[0]
 	}
-	if f.Market == RealTime {
-		f.dropUnfinished(opts.Now, l.long() && !fiveMinute)
+	for _, err := range loadSheets {
+		files[0].Notes = append(files[0].Notes, "passed over "+err.Error())
 	}
-	return f, nil
+	return files, checkSheetsAgree(files)
 }
 
-// inOrder resolves a zone's rows, sorts them and drops exact repeats.
-func inOrder(t *sheet.Table, zone Zone, rows []Dated) ([]Dated, error) {
-	if err := Resolve(t, rows); err != nil {
-		return nil, err
-	}
-	slices.SortStableFunc(rows, func(a, b Dated) int { return cmp.Compare(a.Unix, b.Unix) })
-	for i := 1; i < len(rows); i++ {
-		if a, b := rows[i-1], rows[i]; a.Unix == b.Unix && a.Value != b.Value {
-			return nil, t.Errorf(b.Row.Line, "two prices for %s at %s: %g here and %g on line %d", zone, wallText(b.Stamp), b.Value, a.Value, a.Row.Line)
-		}
-	}
-	return slices.CompactFunc(rows, func(a, b Dated) bool { return a.Unix == b.Unix }), nil
+// isPriceHeader accepts the header of a table of load too, so that it is refused for what it is.
+func isPriceHeader(cells []string) bool {
+	return hasTimes(cells) && (len(priceColumns(cells)) > 0 || hourColumns(cells) != nil || slices.ContainsFunc(cells, isLoadColumn))
 }
 
-func (f *File) collect(byZone [ZoneCount][]Dated, fiveMinute bool) {
-	most := len(slices.MaxFunc(byZone[:], func(a, b []Dated) int { return len(a) - len(b) }))
-	if fiveMinute {
-		most /= 12
+// checkSheetsAgree refuses a workbook whose sheets give two prices for one market, zone and hour.
+func checkSheetsAgree(files []*File) error {
+	if len(files) == 1 {
+		return nil
 	}
-	position, advisory := make(map[Hour]int, most), 0
-	f.Rows = make(Series, 0, most)
-	for z, rows := range byZone {
-		if fiveMinute {
-			measured := withoutAdvisory(rows)
-			advisory += len(rows) - len(measured)
-			rows = weighHours(measured)
-		}
-		for _, r := range rows {
-			h := Hour(r.Unix / 3600)
-			at, ok := position[h]
-			if !ok {
-				at, position[h] = len(f.Rows), len(f.Rows)
-				f.Rows = append(f.Rows, Row{Hour: h})
+	type key struct {
+		market Market
+		hour   Hour
+	}
+	seen := map[key]Row{}
+	for _, f := range files {
+		for _, row := range f.Rows {
+			earlier := seen[key{f.Market, row.Hour}]
+			for z := range Zone(ZoneCount) {
+				price, has := row.Get(z)
+				other, had := earlier.Get(z)
+				if has && had && other != price && row.Derived>>z&1 == earlier.Derived>>z&1 {
+					return sheet.Errorf(f.Name, 0, "two %s prices for %s at %s: %g here and %g on an earlier sheet; "+
+						"if the sheets are of different markets, name them day-ahead and real-time", f.Market.Name(), z, row.Hour, price, other)
+				}
 			}
-			if f.Rows[at].Set(Zone(z), r.Value); fiveMinute {
-				f.Rows[at].Derived = f.Rows[at].Has
-			}
+			earlier.Merge(&row)
+			seen[key{f.Market, row.Hour}] = earlier
 		}
 	}
-	f.Rows = Combine(f.Rows)
-	if advisory > 0 {
-		f.Notes = append(f.Notes, fmt.Sprintf("left out %d rows at the end that are, or may be, advisory", advisory))
-	}
+	return nil
 }

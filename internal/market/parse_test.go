@@ -39,6 +39,18 @@ func load(t *testing.T, m market.Market, path string) market.Series {
 	return s
 }
 
+// parse reads a file that holds one table of one market.
+func parse(name string, data []byte, opts market.ReadOptions) (*market.File, error) {
+	files, err := market.Unpack(name, data, opts)
+	if err != nil {
+		return nil, err
+	}
+	if len(files) != 1 {
+		return nil, fmt.Errorf("%d tables", len(files))
+	}
+	return files[0], nil
+}
+
 func TestOddFilesGiveTheCleanPrices(t *testing.T) {
 	clean := load(t, market.DayAhead, "expected/dam5_2024-03_2025-03.csv")
 	for name, day := range map[string]string{
@@ -56,6 +68,7 @@ func TestOddFilesAreRefusedWithTheirCause(t *testing.T) {
 		"sorted-by-price.csv": `:\d+: the two 01:00 hours`, "error-page.csv": ":1: this is an HTML", "cut-line.csv": ":361: the line is cut off",
 		"cut.zip": ": the zip is cut off", "nan.csv": `:\d+: .*"NaN" is not a number`, "conflict.csv": `:\d+: two prices for`,
 		"no-such-hour.csv": `:\d+: 2024-03-10 02:00 does not exist`, "generators.csv": ":2: no zones",
+		"advisory-rtc.csv": ":1: these are advisory",
 	} {
 		_, err := market.Load(testenv.Mirror(t, "odd", name), market.DayAhead)
 		require.ErrorAs(t, err, new(*sheet.Error), name)
@@ -76,10 +89,10 @@ func TestFiveMinuteFilesGiveTheHourlyPricesToACent(t *testing.T) {
 func TestAFileCutAnywhereInItsLastHourIsRefusedOrLosesNothing(t *testing.T) {
 	data, err := os.ReadFile(testenv.Mirror(t, "public/csv/damlbmp/20250304damlbmp_zone.csv"))
 	require.NoError(t, err)
-	whole, err := market.Parse("a.csv", data, market.ReadOptions{})
+	whole, err := parse("a.csv", data, market.ReadOptions{})
 	require.NoError(t, err)
 	for cut := len(data) - 600; cut < len(data); cut++ {
-		if f, err := market.Parse("a.csv", data[:cut], market.ReadOptions{}); err == nil {
+		if f, err := parse("a.csv", data[:cut], market.ReadOptions{}); err == nil {
 			require.Equal(t, whole.Rows, f.Rows, "cut at %d", cut)
 		}
 	}
@@ -100,7 +113,7 @@ var spellings = map[string]string{
 
 func TestSpellingsGiveTheSamePrices(t *testing.T) {
 	for name, text := range spellings {
-		f, err := market.Parse(name, []byte(text), market.ReadOptions{})
+		f, err := parse(name, []byte(text), market.ReadOptions{})
 		require.NoError(t, err, name)
 		require.Equal(t, "hour,WEST,NORTH\n2024-07-16T22:00:00Z,1892.42,\n2024-07-16T23:00:00Z,-5.00,\n", wide(t, f.Rows, f.Rows.Span(), 0, 3), name)
 	}
@@ -112,24 +125,23 @@ func TestAmbiguityIsAnError(t *testing.T) {
 		"03/04/2024 00:00;WEST;1,5\n":                                                 "a.csv:2: .*day/month or month/day",
 		"2024-03-04 00:00;WEST;1,234\n":                                               "a.csv:2: .*decimal mark or a thousands mark",
 		"2024-03-04 00:00;WEST;1,5\n2024-03-04 01:00;WEST;2.5\n":                      "a.csv:3: .*decimal mark is ','",
-		"2024-03-04 00:00;WEST;\n":                                                    "a.csv:2: .*not a number",
+		"2024-03-04 00:00;WEST;abc\n":                                                 "a.csv:2: .*not a number",
 		"2024-03-04 00:00;WEST;1e99\n":                                                "a.csv:2: .*beyond",
 		"2024-03-04 00:00;WEST;1\n2024-03-04 01:00;WETS;1\n":                          "a.csv:3: .*not a NYISO zone",
 		"2024-02-30 00:00;WEST;1\n":                                                   "a.csv:2: .*not a time",
-		"2024-11-03 00:00;WEST;1\n2024-11-03 01:00;WEST;2\n2024-11-03 02:00;WEST;3\n": "a.csv:3: the two 01:00",
 		"2024-11-03 02:00;WEST;1\n2024-11-03 01:00;WEST;2\n2024-11-03 01:00;WEST;3\n": "a.csv:3: the two 01:00",
 	} {
-		_, err := market.Parse("a.csv", []byte(header+rows), market.ReadOptions{})
+		_, err := parse("a.csv", []byte(header+rows), market.ReadOptions{})
 		require.Regexp(t, cause, fmt.Sprint(err))
 	}
-	f, err := market.Parse("20240403damlbmp_zone.csv", []byte(header+"03/04/2024 00:00;WEST;1,5\n"), market.ReadOptions{})
+	f, err := parse("20240403damlbmp_zone.csv", []byte(header+"03/04/2024 00:00;WEST;1,5\n"), market.ReadOptions{})
 	require.NoError(t, err, "NYISO's name settles the date")
 	require.Equal(t, hour(t, "2024-04-03"), f.Rows[0].Hour)
 }
 
 func TestARealTimeHourIsNotTakenBeforeItEnds(t *testing.T) {
 	text := "Time Stamp,Name,LBMP\n07/16/2024 22:00,WEST,1\n07/16/2024 23:00,WEST,2\n"
-	f, err := market.Parse("20240716rtlbmp_zone.csv", []byte(text), market.ReadOptions{Now: time.Date(2024, 7, 16, 23, 7, 0, 0, market.NewYork)})
+	f, err := parse("20240716rtlbmp_zone.csv", []byte(text), market.ReadOptions{Now: time.Date(2024, 7, 16, 23, 7, 0, 0, market.NewYork)})
 	require.NoError(t, err)
 	require.Len(t, f.Rows, 1)
 }
@@ -158,6 +170,10 @@ func FuzzPriceFile(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Add([]byte("Time Stamp,Name,LBMP\n11/03/2024 01:55:00,WEST,1\n11/03/2024 01:00:00,WEST,2\n11/03/2024 01:05:00,WEST,2\n"))
+	for _, export := range exports {
+		f.Add([]byte(export.text))
+	}
+	f.Add([]byte("date,zone,he" + strings.Join(numbers(1, 25), ",he") + "\n2024-11-03,A," + strings.Join(numbers(1, 25), ",") + "\n"))
 	f.Add([]byte("PK\x03\x04"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		files, err := market.Unpack("fuzz.csv", data, market.ReadOptions{})

@@ -6,6 +6,12 @@ import (
 	"time"
 )
 
+// The lengths of real-time intervals, in seconds. Rows further apart than the longest have a break between them.
+const (
+	fiveMinutes     = 300
+	longestInterval = 1800
+)
+
 // withoutAdvisory drops the forecasts that end today's five-minute file: rows
 // fifteen minutes apart. The first of them can follow a real row closely, so it goes too.
 func withoutAdvisory(rows []Dated) []Dated {
@@ -20,13 +26,13 @@ func withoutAdvisory(rows []Dated) []Dated {
 }
 
 // weighHours averages intervals, each stamped at its end, by length into the hours they wholly cover.
-func weighHours(rows []Dated) (hours []Dated) {
-	const usual, longest = 300, 1800
+// usual is the length in seconds of one that follows a break.
+func weighHours(rows []Dated, usual int64) (hours []Dated) {
 	var sum float64
 	var covered int64
 	for i, r := range rows {
 		from := (r.Unix - 1) / usual * usual
-		if i > 0 && r.Unix-rows[i-1].Unix <= longest {
+		if i > 0 && r.Unix-rows[i-1].Unix <= longestInterval {
 			from = rows[i-1].Unix
 		} else {
 			sum, covered = 0, 0
@@ -34,7 +40,9 @@ func weighHours(rows []Dated) (hours []Dated) {
 		for from < r.Unix {
 			end := from/3600*3600 + 3600
 			to := min(end, r.Unix)
-			sum, covered, from = sum+r.Value*float64(to-from), covered+to-from, to
+			sum += r.Value * float64(to-from)
+			covered += to - from
+			from = to
 			if to == end {
 				if covered == 3600 {
 					hours = append(hours, Dated{Unix: end - 3600, Value: math.Round(sum/36)/100 + 0})
@@ -50,7 +58,8 @@ func weighHours(rows []Dated) (hours []Dated) {
 // file was written. NYISO's hourly file for a day in progress ends in one.
 func (f *File) dropUnfinished(now time.Time, hourly bool) {
 	span := f.Rows.Span()
-	if start, end := (span.To - 1).Day(); hourly && span.To < end && f.Rows.At(start) != nil {
+	start, end := (span.To - 1).Day()
+	if hourly && span.To < end && f.Rows.At(start) != nil {
 		span.To--
 	}
 	if !now.IsZero() {

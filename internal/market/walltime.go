@@ -31,7 +31,20 @@ func instants(wall int64) (first int64, count int) {
 // A stamp without an offset is New York wall time. In the hour that autumn
 // repeats, only the order of the rows tells the first pass from the second.
 func Resolve(t *sheet.Table, rows []Dated) error {
+	unclear, err := resolve(t, rows)
+	if len(unclear) > 0 {
+		return errRepeatedHour(t, rows[unclear[0][0]])
+	}
+	return err
+}
+
+const askOffset = "if the times are not New York's, give --times-offset, such as UTC or EST"
+
+// resolve is like [Resolve], but returns the positions of the rows in each
+// repeated hour that it cannot tell apart. It leaves those in the first pass.
+func resolve(t *sheet.Table, rows []Dated) (unclear [][]int, err error) {
 	repeated := map[int64][]int{} // by wall day
+	var days []int64
 	for i := range rows {
 		r := &rows[i]
 		if r.Stamp.Zoned {
@@ -39,22 +52,29 @@ func Resolve(t *sheet.Table, rows []Dated) error {
 			continue
 		}
 		var count int
-		switch r.Unix, count = instants(r.Stamp.Wall); count {
+		r.Unix, count = instants(r.Stamp.Wall)
+		switch count {
 		case 0:
-			return t.Errorf(r.Row.Line, "%s does not exist in New York: the clocks skip 02:00 on that spring day", wallText(r.Stamp))
+			return nil, t.Errorf(r.Row.Line, "%s does not exist in New York: the clocks skip 02:00 on that spring day", wallText(r.Stamp))
 		case 2:
-			repeated[r.Stamp.Wall/86400] = append(repeated[r.Stamp.Wall/86400], i)
-		}
-	}
-	for i := range rows {
-		if twice := repeated[rows[i].Stamp.Wall/86400]; len(twice) > 0 && twice[0] == i {
-			if !splitRepeatedHour(rows, twice) {
-				return t.Errorf(rows[i].Row.Line, "the two 01:00 hours of %s cannot be told apart: "+
-					"both must be there, with the rows in time order or marked EDT and EST", wallText(rows[i].Stamp)[:10])
+			day := r.Stamp.Wall / secondsPerDay
+			if repeated[day] == nil {
+				days = append(days, day)
 			}
+			repeated[day] = append(repeated[day], i)
 		}
 	}
-	return nil
+	for _, day := range days {
+		if !splitRepeatedHour(rows, repeated[day]) {
+			unclear = append(unclear, repeated[day])
+		}
+	}
+	return unclear, nil
+}
+
+func errRepeatedHour(t *sheet.Table, row Dated) error {
+	return t.Errorf(row.Row.Line, "the two 01:00 hours of %s cannot be told apart: "+
+		"both must be there, with the rows in time order or marked EDT and EST", wallText(row.Stamp)[:len(time.DateOnly)])
 }
 
 func wallText(s sheet.Stamp) string { return time.Unix(s.Wall, 0).UTC().Format("2006-01-02 15:04") }
@@ -67,13 +87,13 @@ func splitRepeatedHour(rows []Dated, twice []int) bool {
 		return true
 	}
 	// The day's rows must run forward in time, but for one step back inside the repeated hour.
-	day, second, previous := rows[first].Stamp.Wall/86400, -1, -1
+	day, second, previous := rows[first].Stamp.Wall/secondsPerDay, -1, -1
 	for i := range rows {
-		if rows[i].Stamp.Wall/86400 != day {
+		if rows[i].Stamp.Wall/secondsPerDay != day {
 			continue
 		}
 		if previous >= 0 && rows[i].Stamp.Wall <= rows[previous].Stamp.Wall {
-			inside := slices.Contains(twice, i) && slices.Contains(twice, previous)
+			inside := isAmong(twice, i) && isAmong(twice, previous)
 			switch same := rows[i].Stamp == rows[previous].Stamp && rows[i].Value == rows[previous].Value; {
 			case same:
 			case inside && second < 0:
@@ -91,4 +111,9 @@ func splitRepeatedHour(rows []Dated, twice []int) bool {
 	}
 	// A single pass is the first only if the rows begin before it and stop inside it.
 	return second >= 0 || last == len(rows)-1 && first > 0 && rows[first-1].Stamp.Wall < rows[first].Stamp.Wall
+}
+
+func isAmong(sorted []int, i int) bool {
+	_, found := slices.BinarySearch(sorted, i)
+	return found
 }

@@ -1,4 +1,4 @@
-// Package market holds NYISO's zones, hours and prices, and the one reader of price files.
+// Package market holds NYISO's zones, hours, prices and load, and the one reader of their files.
 package market
 
 import (
@@ -11,13 +11,16 @@ import (
 // Zone is a NYISO price zone. The values are positions in stored price arrays and must not change.
 type Zone int
 
-// ZoneCount is the number of zones: eleven in New York and four external.
-const ZoneCount = 15
+// ZoneCount is the number of zones: those in New York, and then four external ones.
+const (
+	ZoneCount  = 15
+	stateZones = 11
+)
 
 // zoneNames lists NYISO's name for each zone, then its other spellings.
 var zoneNames = [ZoneCount][]string{
 	{"WEST", "A", "61752"},
-	{"GENESE", "B", "61753", "Genesee"},
+	{"GENESE", "B", "61753", "Genesee", "Genessee"},
 	{"CENTRL", "C", "61754", "Central"},
 	{"NORTH", "D", "61755"},
 	{"MHK VL", "E", "61756", "Mohawk Valley", "Mohawk"},
@@ -41,6 +44,7 @@ var zoneByKey = func() map[string]Zone {
 			byKey[key] = Zone(z)
 			if letter := sheet.Key(names[1]); len(letter) == 1 && key != letter {
 				byKey[letter+key] = Zone(z) // "A - West"
+				byKey[key+letter] = Zone(z) // "West (A)"
 			}
 		}
 	}
@@ -79,6 +83,9 @@ const (
 	Demo      Market = "demo"
 )
 
+// StateLoad is no market, but is fetched and kept as one is. Its figures are a [LoadSeries], never a [Series].
+const StateLoad Market = "load"
+
 // ParseMarket reads a --market flag.
 func ParseMarket(name string) (Market, error) {
 	switch sheet.Key(name) {
@@ -86,8 +93,18 @@ func ParseMarket(name string) (Market, error) {
 		return DayAhead, nil
 	case "rt", "realtime":
 		return RealTime, nil
+	case "load":
+		return StateLoad, nil
 	}
-	return "", fmt.Errorf("unknown market %q: use dam or rt", name)
+	return "", fmt.Errorf("unknown market %q: use dam, rt or load", name)
+}
+
+// Noun returns what the market's figures are.
+func (m Market) Noun() string {
+	if m == StateLoad {
+		return "load figures"
+	}
+	return "prices"
 }
 
 // Name returns the market's name in a sentence.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"unicode"
 
@@ -37,6 +38,18 @@ func IsWorkbook(data []byte) bool {
 	}
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	return err == nil && slices.ContainsFunc(archive.File, func(part *zip.File) bool { return part.Name == "xl/workbook.xml" })
+}
+
+// UnpackedSize returns the size that a workbook declares for its parts, or 0 for anything that is not a zip.
+func UnpackedSize(data []byte) (size uint64) {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return 0
+	}
+	for _, part := range archive.File {
+		size += min(part.UncompressedSize64, math.MaxUint32)
+	}
+	return size
 }
 
 // workbook is an open workbook, and how much of the limits it has used.
@@ -166,11 +179,7 @@ func checkParts(data []byte) error {
 	if err != nil {
 		return err
 	}
-	var size uint64
-	for _, part := range archive.File {
-		size += min(part.UncompressedSize64, MaxWorkbookBytes+1)
-	}
-	if size > MaxWorkbookBytes || len(archive.File) > MaxWorkbookParts {
+	if UnpackedSize(data) > MaxWorkbookBytes || len(archive.File) > MaxWorkbookParts {
 		return errWorkbookTooLarge
 	}
 	for _, part := range archive.File {

@@ -82,13 +82,13 @@ func (s *Store) prices(ctx context.Context, m market.Market, span market.Span, k
 	return series, err
 }
 
-// Changes counts prices, one for each zone and hour.
+// Changes counts prices, one for each zone and hour, or an hour's actual and forecast load, one each.
 type Changes struct {
 	New       int `json:"new"`
 	Corrected int `json:"corrected"`
 }
 
-// Import stores prices in one transaction. Within it, the last price given for
+// Import stores prices and load in one transaction. Within it, the last price given for
 // a zone and hour wins, and a price that is already stored makes no new version.
 type Import struct {
 	tx       pgx.Tx
@@ -151,7 +151,8 @@ func (im *Import) Add(ctx context.Context, m market.Market, series market.Series
 		} else {
 			after = before.Row
 		}
-		if after.Merge(&series[i]); after == before.Row {
+		after.Merge(&series[i])
+		if after == before.Row {
 			continue
 		}
 		im.Changes.count(&before.Row, &after, 1)
@@ -185,22 +186,27 @@ type Coverage struct {
 
 // Coverage reports what is stored of a market.
 func (s *Store) Coverage(ctx context.Context, m market.Market) (c Coverage, err error) {
+	if m == market.StateLoad {
+		return s.loadCoverage(ctx)
+	}
 	var first, last, learnt *time.Time
 	err = s.pool.QueryRow(ctx, `SELECT min(hour), max(hour), max(learnt_at), count(DISTINCT hour) FILTER (WHERE version > 1)
 		FROM prices WHERE market = $1`, m).Scan(&first, &last, &learnt, &c.Corrected)
 	if err != nil || first == nil {
 		return c, err
 	}
-	c.Span, c.LastLearnt = market.Span{From: market.HourOf(*first), To: market.HourOf(*last) + 1}, learnt.UTC()
+	c.Span = market.Span{From: market.HourOf(*first), To: market.HourOf(*last) + 1}
+	c.LastLearnt = learnt.UTC()
 	c.Gaps, err = s.Gaps(ctx, m, c.Span)
 	return c, err
 }
 
-// Gaps lists the hours of a span in which some zone has no price.
+// Gaps lists the hours of a span in which some zone has no price or, of load, either figure is missing.
 func (s *Store) Gaps(ctx context.Context, m market.Market, span market.Span) ([]market.Span, error) {
 	gaps, err := list[struct{ From, To time.Time }](ctx, s, `
 		WITH whole AS (
 			SELECT hour FROM prices WHERE market = $1 AND hour >= $2 AND hour < $3 AND array_position(price, NULL) IS NULL
+			UNION SELECT hour FROM state_load WHERE $1 = 'load' AND hour >= $2 AND hour < $3 AND actual IS NOT NULL AND forecast IS NOT NULL
 			UNION SELECT $2::timestamptz - interval '1 hour' UNION SELECT $3)
 		SELECT * FROM (SELECT lag(hour) OVER (ORDER BY hour) + interval '1 hour' AS after, hour FROM whole) steps
 		WHERE after < hour`, m, span.From.Time(), span.To.Time())
