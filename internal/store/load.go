@@ -53,9 +53,10 @@ func (s *Store) LoadAsOf(ctx context.Context, span market.Span, at time.Time) (m
 // countLoad adds sign times the differences between two versions of an hour.
 func (c *Changes) countLoad(before, after market.LoadHour, sign int) {
 	for _, pair := range [][2]float64{{before.Actual, after.Actual}, {before.Forecast, after.Forecast}} {
-		switch was, is := pair[0], pair[1]; {
-		case was == is:
-		case was == 0:
+		was, is := pair[0], pair[1]
+		switch was {
+		case is:
+		case 0:
 			c.New += sign
 		default:
 			c.Corrected += sign
