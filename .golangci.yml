@@ -89,7 +89,7 @@ linters:
           files: ["**/internal/limit/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/safeoco, headroom/internal/background, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market]
+          allow: [headroom/internal/wire, headroom/internal/safeoco, headroom/internal/background, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market]
         plan:
           files: ["**/internal/plan/**", "!$test"]
           list-mode: lax
@@ -159,7 +159,7 @@ linters:
           files: ["**/internal/paper/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/backtest, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market, headroom/examples]
+          allow: [headroom/internal/engine, headroom/internal/backtest, headroom/internal/plant, headroom/internal/report, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market, headroom/examples]
         view:
           files: ["**/internal/view/**", "!$test"]
           list-mode: lax
@@ -170,6 +170,11 @@ linters:
           list-mode: lax
           deny: [{pkg: headroom}]
           allow: [headroom/internal/view, headroom/internal/store, headroom/internal/report, headroom/internal/market, headroom/internal/wire]
+        demo:
+          files: ["**/internal/demo/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: headroom}]
+          allow: [headroom/internal/daemon, headroom/internal/site, headroom/internal/web, headroom/internal/view, headroom/internal/cli, headroom/internal/store, headroom/internal/bus, headroom/internal/plant, headroom/internal/ledger, headroom/internal/report, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         cli:
           files: ["**/internal/cli/**", "!$test"]
           list-mode: lax

@@ -18,6 +18,7 @@ import (
 	"headroom/examples"
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
@@ -107,18 +108,20 @@ func storeHistory(b *testing.B, url string, years int) {
 	now := market.HourOf(time.Now())
 	prices := market.Synthesize(market.Span{From: now - market.Hour(8760*years), To: now}, 1)
 	var e engine.Engine
-	var journal, decisions, telemetry [][]any
-	apply := func(ev engine.Event) engine.Output {
-		journal = append(journal, []any{cfg.Fleet, len(journal) + 1, len(telemetry), marshal(b, ev)})
-		return e.Apply(ev)
+	var entries, decisions, telemetry [][]any
+	apply := func(ev journal.Event) engine.Output {
+		out, err := e.Step(ev)
+		require.NoError(b, err)
+		entries = append(entries, []any{cfg.Fleet, len(entries) + 1, len(telemetry), marshal(b, out.Record)})
+		return out
 	}
-	apply(engine.Event{Configure: &engine.Configure{Config: cfg}})
+	apply(journal.Event{Configure: &journal.Configure{Config: marshal(b, cfg)}})
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, row := range prices {
 		h := row.Hour
-		d := apply(engine.Event{Decide: e.Inputs(h, prices, nil, h+1)}).Decisions[0]
-		decisions = append(decisions, []any{cfg.Fleet, h.Time(), 1, len(journal), string(marshal(b, e.Message(&d))), marshal(b, e.Explain(&d)), h.Time(), "sent"})
-		apply(engine.Event{Delivered: &engine.Delivered{Hour: h}})
+		d := apply(e.Inputs(h, engine.Sources{DayAhead: prices, End: h + 1})).Decisions[0]
+		decisions = append(decisions, []any{cfg.Fleet, h.Time(), 1, len(entries), string(marshal(b, d.Message())), marshal(b, d.Explanation()), h.Time(), "sent"})
+		apply(journal.Event{Delivered: &journal.Delivered{Hour: h}})
 		t := reading(cfg, truth, rng, h.String(), h.Time(), d.MW)
 		telemetry = append(telemetry, []any{cfg.Fleet, t.ID, t.Hour, marshal(b, t), false})
 		e.Observe(e.Observation(t))
@@ -128,7 +131,7 @@ func storeHistory(b *testing.B, url string, years int) {
 	require.NoError(b, err)
 	defer conn.Close(b.Context())
 	for columns, rows := range map[string][][]any{
-		"journal fleet seq telemetry_through event":                            journal,
+		"journal fleet seq telemetry_through event":                            entries,
 		"decisions fleet hour revision seq body explanation deadline delivery": decisions,
 		"telemetry fleet id hour body urgent":                                  telemetry,
 	} {
@@ -136,7 +139,7 @@ func storeHistory(b *testing.B, url string, years int) {
 		_, err := conn.CopyFrom(b.Context(), pgx.Identifier(names[:1]), names[1:], pgx.CopyFromRows(rows))
 		require.NoError(b, err)
 	}
-	testenv.Exec(b, url, `UPDATE fleets SET seq = $1`, len(journal))
+	testenv.Exec(b, url, `UPDATE fleets SET seq = $1`, len(entries))
 	// A snapshot that matches nothing makes the first start rebuild the real ones.
 	testenv.Exec(b, url, `INSERT INTO snapshots VALUES ('ny5', 1, 0, 0, '', '')`)
 	testenv.Exec(b, url, `ANALYZE`)
@@ -150,7 +153,7 @@ func BenchmarkStartUp(b *testing.B) {
 			storeHistory(b, url, years)
 			db := testenv.Store(b, url)
 			start := func() float64 {
-				_, err := db.AddOverride(b.Context(), "ny5", marshal(b, engine.Override{Kind: engine.Resume}))
+				_, err := db.AddOverride(b.Context(), "ny5", marshal(b, journal.Override{Kind: journal.Resume}))
 				require.NoError(b, err)
 				began := time.Now()
 				daemon := testenv.Start(b, nil, testenv.Binary(b, "scheduler"), "run", "--config", testenv.Root("examples/fleet.yaml"),

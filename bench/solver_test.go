@@ -5,14 +5,15 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
+	"headroom/internal/plan"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
 )
@@ -23,29 +24,43 @@ type instance struct {
 	B     []float64   `json:"b"`
 	F     [][]float64 `json:"f"`
 
-	request engine.Request
+	horizon plan.Horizon
+}
+
+func instanceOf(d *engine.Decision) instance {
+	slot := plan.NewSlot(d.Fleet, d.Hour, d.Price)
+	for _, c := range d.Certificates {
+		for _, side := range c.Sides {
+			slot.Limits = c.Constrain(slot.Limits, side, 1)
+		}
+	}
+	in := instance{Price: d.Price, horizon: plan.Horizon{Slots: []plan.Slot{slot}}}
+	for _, c := range slot.Limits {
+		in.A = append(in.A, c.A)
+		in.B = append(in.B, c.B)
+		in.F = append(in.F, c.F)
+	}
+	return in
 }
 
 // collect runs so-pgd-plus on real prices, and keeps the problem of every stride-th hour after the first skip.
 func collect(b *testing.B, cfg *fleet.Config, p *plant.Plant, skip, stride, count int) (instances []instance, secondsPerHour float64) {
 	prices, err := market.Load(testenv.Mirror(b, "public/csv/damlbmp"), market.DayAhead)
 	require.NoError(b, err)
-	var e engine.Engine
-	e.Apply(engine.Event{Configure: &engine.Configure{Config: cfg}})
+	e, err := engine.New(cfg)
+	require.NoError(b, err)
 	rng, values, t := rand.New(rand.NewPCG(1, 1)), make([]float64, len(cfg.Limits)), 0
 	for ; len(instances) < count; t++ {
 		h := prices[t].Hour
-		var d engine.Decision
-		secondsPerHour += seconds(func() { d = e.Apply(engine.Event{Decide: e.Inputs(h, prices, nil, h+1)}).Decisions[0] })
+		var out engine.Output
+		secondsPerHour += seconds(func() { out, err = e.Step(e.Inputs(h, engine.Sources{DayAhead: prices, End: h + 1})) })
+		require.NoError(b, err)
+		d := out.Decisions[0]
 		if t >= skip && t%stride == 0 {
-			in := instance{Price: d.Price, request: engine.Request{Prices: [][]float64{d.Price}}}
-			for _, c := range e.Certified() {
-				c.A, c.F = slices.Clone(c.A), slices.Clone(c.F)
-				in.A, in.B, in.F, in.request.Limits = append(in.A, c.A), append(in.B, c.B), append(in.F, c.F), append(in.request.Limits, c)
-			}
-			instances = append(instances, in)
+			instances = append(instances, instanceOf(d))
 		}
-		e.Apply(engine.Event{Delivered: &engine.Delivered{Hour: h}})
+		_, err = e.Step(journal.Event{Delivered: &journal.Delivered{Hour: h}})
+		require.NoError(b, err)
 		p.Truth(values, d.MW, t)
 		p.Read(values, values, rng)
 		o := engine.Observation{Hour: h}
@@ -94,10 +109,12 @@ func BenchmarkSolver(b *testing.B) {
 }
 
 func compareSolvers(b *testing.B, cfg *fleet.Config, instances []instance, whole float64) {
-	allocator, objectives := engine.NewAllocator(cfg), make([]float64, len(instances))
+	var planner plan.Planner
+	objectives := make([]float64, len(instances))
 	solveAll := func() {
 		for i := range instances {
-			objectives[i] = cfg.Loss(allocator.Allocate(&instances[i].request).MW, instances[i].Price, nil)
+			best := planner.Solve(&instances[i].horizon)
+			objectives[i] = cfg.Loss(best.First(), instances[i].Price, nil)
 		}
 	}
 	metric(b, testing.AllocsPerRun(1, solveAll), "allocs")

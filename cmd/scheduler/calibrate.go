@@ -7,8 +7,8 @@ import (
 
 	"headroom/internal/calibrate"
 	"headroom/internal/cli"
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/store"
 )
 
@@ -40,7 +40,7 @@ func calibrateCommand() *cobra.Command {
 				return err
 			}
 			return o.with(cmd.Context(), func(db *store.Store) error {
-				_, err := o.store(cmd.Context(), db, &engine.Override{Kind: engine.WarmStart, History: warmHistory(result)})
+				_, err := o.store(cmd.Context(), db, &journal.Override{Kind: journal.WarmStart, History: warmHistory(result)})
 				if err == nil {
 					slog.Info("the history is stored; the daemon will begin from it", "fleet", cfg.Fleet, "hours", len(history))
 				}
@@ -55,7 +55,7 @@ func calibrateCommand() *cobra.Command {
 	return cmd
 }
 
-func warmHistory(c *calibrate.Calibration) []engine.PastHour {
+func warmHistory(c *calibrate.Calibration) []journal.PastHour {
 	history, leftOut := c.WarmStart()
 	if len(leftOut) > 0 {
 		slog.Warn("these limits' history is missing or not linear, so they will be learnt afresh", "limits", leftOut)

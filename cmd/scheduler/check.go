@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/limit"
 	"headroom/internal/report"
 	"headroom/internal/wire"
 )
@@ -50,7 +50,7 @@ func implications(cfg *fleet.Config) *report.Page {
 	limits := report.NewTable("limit", "allowed", "room needed for a first step", "sites")
 	for i := range cfg.Limits {
 		l := &cfg.Limits[i]
-		limits.Add(l.Name, l.Range(), report.Number(engine.FirstMargin(cfg, i)), strings.Join(cfg.SitesOf(l), ", "))
+		limits.Add(l.Name, l.Range(), report.Number(limit.FirstMargin(cfg, i)), strings.Join(cfg.SitesOf(l), ", "))
 	}
 	page := &report.Page{Title: fmt.Sprintf("The config of %s is valid.", cfg.Fleet), Sections: []report.Section{{
 		Tables: []*report.Table{sites, limits},

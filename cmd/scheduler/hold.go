@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/view"
 )
@@ -30,7 +30,7 @@ func holdCommand() *cobra.Command {
 			if until.Hour != 0 && until.Hour <= from.Hour {
 				return cli.Usagef("--until must be after --from")
 			}
-			return o.send(cmd.Context(), engine.Override{Kind: engine.Hold, Reason: reason, From: from.Hour, Until: until.Hour}, func(f *view.Fleet) error {
+			return o.send(cmd.Context(), journal.Override{Kind: journal.Hold, Reason: reason, From: from.Hour, Until: until.Hour}, func(f *view.Fleet) error {
 				if until.Hour != 0 && until.Hour <= market.HourOf(f.Now) {
 					return errors.New("--until has passed")
 				}

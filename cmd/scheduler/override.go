@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/report"
 	"headroom/internal/store"
 	"headroom/internal/view"
@@ -32,7 +32,7 @@ func (o *overrideFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&o.who, "who", "", "the name to store with the order (default your user name)")
 }
 
-func (o *overrideFlags) store(ctx context.Context, db *store.Store, order *engine.Override) (int64, error) {
+func (o *overrideFlags) store(ctx context.Context, db *store.Store, order *journal.Override) (int64, error) {
 	order.Who = cmp.Or(o.who, os.Getenv("SUDO_USER"))
 	if me, err := user.Current(); err == nil {
 		order.Who = cmp.Or(order.Who, me.Username)
@@ -46,13 +46,13 @@ func (o *overrideFlags) store(ctx context.Context, db *store.Store, order *engin
 }
 
 // send checks an order against the stored fleet, stores it, and says whether a leader has taken it.
-func (o *overrideFlags) send(ctx context.Context, order engine.Override, check func(*view.Fleet) error, effect string) error {
+func (o *overrideFlags) send(ctx context.Context, order journal.Override, check func(*view.Fleet) error, effect string) error {
 	return o.with(ctx, func(db *store.Store) error {
 		// A fleet named by its config may be held before it has ever run.
 		f, err := o.open(ctx, db)
 		if err == nil {
 			err = cli.Usage(check(f))
-		} else if o.config != "" && order.Kind != engine.Relearn {
+		} else if o.config != "" && order.Kind != journal.Relearn {
 			err = nil
 		}
 		if err != nil {

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/view"
 )
 
@@ -19,7 +19,7 @@ func relearnCommand() *cobra.Command {
 		Long:    "Forget one limit, go to the baseline, and learn it again. Use it after work on the plant or its meter.",
 		Example: "  scheduler relearn --limit western-feeder",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return o.send(cmd.Context(), engine.Override{Kind: engine.Relearn, Limit: limit}, func(f *view.Fleet) error {
+			return o.send(cmd.Context(), journal.Override{Kind: journal.Relearn, Limit: limit}, func(f *view.Fleet) error {
 				if f.Config.LimitIndex(limit) < 0 {
 					return fmt.Errorf("there is no limit %q; the limits are %v", limit, f.Config.LimitNames())
 				}

@@ -15,7 +15,7 @@ func replayCommand() *cobra.Command {
 	var s storedFleet
 	cmd := &cobra.Command{
 		Use:     "replay",
-		Short:   "Recompute every stored decision from the stored inputs; exit 1 if one differs",
+		Short:   "Recompute or audit every stored decision from the stored inputs; exit 1 if one differs",
 		Example: "  scheduler replay --config fleet.yaml",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return s.with(cmd.Context(), func(db *store.Store) error {
@@ -26,7 +26,8 @@ func replayCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				title := fmt.Sprintf("%s: %d decisions and %d snapshots recomputed, %d different.", s.name, audit.Decisions, audit.Snapshots, audit.Different)
+				title := fmt.Sprintf("%s: %d decisions and %d snapshots recomputed, %d older decisions audited, %d different.",
+					s.name, audit.Recomputed, audit.Snapshots, audit.Audited, audit.Different)
 				if err := cli.Show(s.asJSON, audit, &report.Page{Title: title, Warnings: audit.Differences}); err != nil || audit.Different == 0 {
 					return err
 				}

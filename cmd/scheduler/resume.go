@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/view"
 )
 
@@ -14,7 +14,7 @@ func resumeCommand() *cobra.Command {
 		Short:   "End every hold, from the next decision on",
 		Example: "  scheduler resume --config fleet.yaml",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return o.send(cmd.Context(), engine.Override{Kind: engine.Resume}, func(*view.Fleet) error { return nil }, "resumed from the next decision.")
+			return o.send(cmd.Context(), journal.Override{Kind: journal.Resume}, func(*view.Fleet) error { return nil }, "resumed from the next decision.")
 		},
 	}
 	o.add(cmd)

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 )
@@ -52,7 +52,7 @@ type Scenario struct {
 	DayAhead, RealTime Prices
 	Span               market.Span
 	// History warm-starts the engine's policies.
-	History []engine.PastHour
+	History []journal.PastHour
 }
 
 // paid returns the prices that the fleet settles at.
@@ -125,7 +125,11 @@ func Run(ctx context.Context, s *Scenario, opts Options) (*Result, error) {
 			r := &run{scenario: s, seed: opts.Seed + uint64(k), record: opts.Record && k == 0}
 			runs[name][k] = r
 			group.Go(func() error {
-				return r.play(ctx, newPolicy(name, s, r.seed, opts), func(hours int) {
+				policy, err := newPolicy(name, s, r.seed, opts)
+				if err != nil {
+					return err
+				}
+				return r.play(ctx, policy, func(hours int) {
 					if opts.Progress != nil {
 						opts.Progress(hours, total)
 					}

@@ -23,7 +23,7 @@ func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(c
 // kW beside MW, baselines close to a limit, and negative and spiking prices.
 func randomScenario(rng *rand.Rand, sites, hours int) *Scenario {
 	cfg := &fleet.Config{
-		Fleet: "random", Risk: 1e-4, HorizonHours: hours, Settlement: fleet.DayAhead, MeterTimeout: 48,
+		Fleet: "random", Risk: 1e-4, HorizonHours: hours, Settlement: fleet.DayAhead, Forecast: fleet.Blend, MeterTimeout: 48,
 		Objective: fleet.Objective{JobValue: 5, MoveCost: pick(rng, 0, 0, 2.0)},
 	}
 	for j := range sites {

@@ -112,7 +112,7 @@ func (r *Result) summarise(name string, runs []*run) Score {
 		return sum / float64(len(runs))
 	}
 	s := Score{Policy: name, Steps: runs[0].steps, PeakMW: map[string]float64{}, Alerts: map[wire.AlertKind]int{}}
-	s.Loss, s.EnergyCost = mean(func(one *run) float64 { return one.loss }), mean(func(one *run) float64 { return one.energyCost })
+	s.Loss, s.EnergyCost = mean(func(one *run) float64 { return one.loss }), mean(func(one *run) float64 { return one.ledger.Total.Energy })
 	s.Regret, s.Saving, s.Capture = s.Loss-r.optimum.loss, r.baseline.loss-s.Loss, capture(r.baseline.loss, s.Loss, r.optimum.loss)
 	s.FirstDayCapture = capture(r.baseline.firstDay, mean(func(one *run) float64 { return one.firstDay }), r.optimum.firstDay)
 	s.FirstWeekCapture = capture(r.baseline.firstWeek, mean(func(one *run) float64 { return one.firstWeek }), r.optimum.firstWeek)

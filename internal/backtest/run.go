@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"headroom/internal/engine"
+	"headroom/internal/ledger"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/wire"
@@ -18,8 +19,11 @@ const progressStride = 512
 type Step struct {
 	Hour market.Hour
 	MW   []float64
+	// Fallback is nil for a policy that has none.
+	Fallback []float64
 	// Price is what was paid, or nil in a gap; Loss is then 0.
 	Price []float64
+	Bill  ledger.Bill
 	Loss  float64
 	Truth []float64
 	// Bounds is nil for a policy that certifies nothing.
@@ -32,8 +36,9 @@ type run struct {
 	seed     uint64
 	record   bool
 
-	steps                   []Step
-	loss, energyCost, moved float64
+	steps       []Step
+	ledger      ledger.Ledger
+	loss, moved float64
 	// firstDay and firstWeek are the loss in the first 24 and 168 hours.
 	firstDay, firstWeek float64
 	// marks is the cumulative loss after 2, 4, 8, … hours.
@@ -60,16 +65,23 @@ func (r *run) play(ctx context.Context, policy Policy, progress func(hours int))
 	for i := range inFlight {
 		inFlight[i] = make([]float64, len(truth))
 	}
+	r.ledger.Previous = cfg.Baseline()
+	var heard engine.Observation
 	day := dayMeter{daily: cfg.Demand.DailyMWh}
 	hours := int(s.Span.To - s.Span.From)
 	for t := range hours {
 		h := s.Span.From + market.Hour(t)
-		choice := policy.Decide(h)
-		s.Plant.Truth(truth, choice.MW, t)
-		step := Step{Hour: h, MW: choice.MW, Truth: truth, Bounds: choice.Bounds}
-		if s.DayAhead.Final.Fill(price, h, zones) && paid.Fill(price, h, zones) {
-			step.Price, step.Loss = price, cfg.Loss(choice.MW, price, previous)
+		choice, err := policy.Decide(h)
+		if err != nil {
+			return err
 		}
+		s.Plant.Truth(truth, choice.MW, t)
+		step := Step{Hour: h, MW: choice.MW, Fallback: choice.Fallback, Truth: truth, Bounds: choice.Bounds}
+		if s.DayAhead.Final.Fill(price, h, zones) && paid.Fill(price, h, zones) {
+			step.Price = price
+		}
+		step.Bill = r.ledger.Add(ledger.Entry{Hour: h, Fleet: cfg, MW: choice.MW, Price: step.Price})
+		step.Loss = step.Bill.Loss()
 		r.add(t, &step, previous, choice.Alerts)
 		if day.missed(h, choice.MW) {
 			r.daysShort++
@@ -78,7 +90,11 @@ func (r *run) play(ctx context.Context, policy Policy, progress func(hours int))
 
 		s.Plant.Read(inFlight[t%len(inFlight)], truth, rng)
 		if due := t - s.Plant.DelayHours; due >= 0 {
-			policy.Observe(s.Span.From+market.Hour(due), inFlight[due%len(inFlight)])
+			heard = engine.Observation{Hour: s.Span.From + market.Hour(due), Readings: heard.Readings[:0]}
+			for i, v := range inFlight[due%len(inFlight)] {
+				heard.Readings = append(heard.Readings, engine.Value{Index: i, Value: v})
+			}
+			policy.Observe(heard)
 		}
 		if (t+1)%progressStride == 0 {
 			if progress(progressStride); ctx.Err() != nil {
@@ -92,9 +108,7 @@ func (r *run) play(ctx context.Context, policy Policy, progress func(hours int))
 
 func (r *run) add(t int, step *Step, previous []float64, alerts []wire.Alert) {
 	cfg := r.scenario.Config
-	if r.loss += step.Loss; step.Price != nil {
-		r.energyCost += cfg.EnergyCost(step.MW, step.Price)
-	}
+	r.loss += step.Loss
 	if t < 24 {
 		r.firstDay = r.loss
 	}

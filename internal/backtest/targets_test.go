@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
@@ -176,7 +176,7 @@ func TestTargetWarmStart(t *testing.T) {
 		}
 		s.Plant.Truth(values, mw, 0)
 		s.Plant.Read(values, values, rng)
-		past := engine.PastHour{Hour: h, MW: s.Config.BySite(mw), Readings: s.Config.ByLimit(values)}
+		past := journal.PastHour{Hour: h, MW: s.Config.BySite(mw), Readings: s.Config.ByLimit(values)}
 		s.History = append(s.History, past)
 	}
 	warm := honest(t, s, fleet.SOPGDPlus, *seeds, 0.95)

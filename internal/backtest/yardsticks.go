@@ -9,14 +9,15 @@ import (
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
+	"headroom/internal/plan"
 	"headroom/internal/safeoco"
 )
 
 // fixed draws the same every hour.
 type fixed []float64
 
-func (f fixed) Decide(market.Hour) Choice    { return Choice{MW: f} }
-func (fixed) Observe(market.Hour, []float64) {}
+func (f fixed) Decide(market.Hour) (Choice, error) { return Choice{MW: f}, nil }
+func (fixed) Observe(engine.Observation)           {}
 
 // trueLimits appends the plant's limits, limit i scaled by scale(i), a hair inside the solver's tolerance.
 func trueLimits(dst []cone.Constraint, s *Scenario, all []int, scale func(i int) float64) []cone.Constraint {
@@ -54,35 +55,47 @@ func bestFixed(s *Scenario) fixed {
 	}
 	all := cone.Indices(len(zones))
 	limits := trueLimits(trueLimits(nil, s, all, func(i int) float64 { return least[i] }), s, all, func(i int) float64 { return most[i] })
-	if answer := engine.NewAllocator(&cfg).Allocate(&engine.Request{Prices: [][]float64{mean}, Limits: limits}); answer.MW != nil {
-		return answer.MW
+	slot := plan.NewSlot(&cfg, s.Span.From, mean)
+	slot.Limits = limits
+	if best := new(plan.Planner).Hour(&plan.Horizon{Slots: []plan.Slot{slot}}); best.MW != nil {
+		return best.First()
 	}
 	return cfg.Baseline()
 }
 
 // optimiser solves each hour against limits that it takes to be exact.
 type optimiser struct {
-	cfg       *fleet.Config
-	zones     []market.Zone
-	allocator *engine.Allocator
-	previous  []float64
-	day       dayMeter
-	limits    []cone.Constraint
+	cfg      *fleet.Config
+	zones    []market.Zone
+	planner  plan.Planner
+	plain    plan.Slot
+	previous []float64
+	day      dayMeter
+	limits   []cone.Constraint
 }
 
 func newOptimiser(cfg *fleet.Config) optimiser {
-	return optimiser{cfg: cfg, zones: cfg.Zones(), allocator: engine.NewAllocator(cfg), previous: cfg.Baseline(), day: dayMeter{daily: cfg.Demand.DailyMWh}}
+	return optimiser{cfg: cfg, zones: cfg.Zones(), plain: plan.NewSlot(cfg, 0, nil), previous: cfg.Baseline(), day: dayMeter{daily: cfg.Demand.DailyMWh}}
 }
 
 // decide draws the baseline if there is no price or no answer.
 func (o *optimiser) decide(h market.Hour, prices [][]float64) Choice {
 	var mw []float64
 	if len(prices) > 0 && prices[0] != nil {
-		req := engine.Request{Hour: h, Prices: prices, Previous: o.previous, DrawnMWh: o.day.before(h), Limits: o.limits}
-		if mw = o.allocator.Allocate(&req).MW; mw == nil {
-			req.Previous = nil // safety overrides the ramp
-			mw = o.allocator.Allocate(&req).MW
+		horizon := &plan.Horizon{Previous: o.previous, DrawnMWh: []float64{o.day.before(h)}}
+		for t, price := range prices {
+			slot := o.plain
+			slot.Hour = h + market.Hour(t)
+			slot.Price = price
+			slot.Limits = o.limits
+			horizon.Slots = append(horizon.Slots, slot)
 		}
+		best := o.planner.Solve(horizon)
+		if best.MW == nil {
+			horizon.Previous = nil // safety overrides the ramp
+			best = o.planner.Solve(horizon)
+		}
+		mw = best.First()
 	}
 	if mw == nil {
 		mw = o.cfg.Baseline()
@@ -104,7 +117,7 @@ func newClairvoyant(s *Scenario) *clairvoyant {
 	return &clairvoyant{optimiser: newOptimiser(s.Config), scenario: s, scales: make([]float64, len(s.Config.Limits))}
 }
 
-func (c *clairvoyant) Decide(h market.Hour) Choice {
+func (c *clairvoyant) Decide(h market.Hour) (Choice, error) {
 	s, changed := c.scenario, c.limits == nil
 	for i, old := range c.scales {
 		c.scales[i] = s.Plant.Scale(i, int(h-s.Span.From))
@@ -113,10 +126,10 @@ func (c *clairvoyant) Decide(h market.Hour) Choice {
 	if changed {
 		c.limits = trueLimits(c.limits[:0], s, cone.Indices(len(c.zones)), func(i int) float64 { return c.scales[i] })
 	}
-	return c.decide(h, engine.PricesFrom(s.paid(), market.Span{From: h, To: horizon(s.Config, h)}, c.zones))
+	return c.decide(h, engine.PricesFrom(s.paid(), market.Span{From: h, To: horizon(s.Config, h)}, c.zones)), nil
 }
 
-func (*clairvoyant) Observe(market.Hour, []float64) {}
+func (*clairvoyant) Observe(engine.Observation) {}
 
 // naive trusts its least-squares estimate with no margin. It is unsafe, and is here to show by how much.
 type naive struct {
@@ -131,7 +144,7 @@ func newNaive(s *Scenario) *naive {
 	return &naive{optimiser: newOptimiser(s.Config), prices: s.DayAhead.posted(), all: cone.Indices(len(s.Config.Sites)), drawn: map[market.Hour][]float64{}}
 }
 
-func (n *naive) Decide(h market.Hour) Choice {
+func (n *naive) Decide(h market.Hour) (Choice, error) {
 	var prices [][]float64
 	if len(n.estimators) == len(n.cfg.Limits) {
 		prices = engine.PricesFrom(n.prices, market.Span{From: h, To: horizon(n.cfg, h)}, n.zones)
@@ -146,11 +159,13 @@ func (n *naive) Decide(h market.Hour) Choice {
 	}
 	choice := n.decide(h, prices)
 	n.drawn[h] = slices.Clone(choice.MW)
-	return choice
+	return choice, nil
 }
 
-func (n *naive) Observe(h market.Hour, readings []float64) {
-	for i, y := range readings {
+func (n *naive) Observe(o engine.Observation) {
+	h := o.Hour
+	for _, reading := range o.Readings {
+		i, y := reading.Index, reading.Value
 		if l := &n.cfg.Limits[i]; i == len(n.estimators) {
 			scale := safeoco.Assumptions{Noise: l.Noise, Sensitivity: l.Sensitivity, Confidence: 1}
 			n.estimators = append(n.estimators, safeoco.NewEstimator(n.drawn[h], y, int64(h), scale))

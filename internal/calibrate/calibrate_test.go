@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"headroom/internal/calibrate"
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
@@ -40,7 +40,7 @@ func history(t *testing.T, layout string, draw func(mw []float64), bend func(hou
 func varied([]float64)                   {}
 func straight(int, []float64, []float64) {}
 
-func read(t *testing.T, text string) ([]engine.PastHour, error) {
+func read(t *testing.T, text string) ([]journal.PastHour, error) {
 	cfg, _ := testenv.Example(t, "flat-")
 	return calibrate.ReadHistory(testenv.File(t, "history.csv", text), cfg)
 }

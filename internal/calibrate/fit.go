@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 )
 
 const (
@@ -51,11 +51,11 @@ type Calibration struct {
 	Limits []Estimate `json:"limits"`
 
 	cfg     *fleet.Config
-	history []engine.PastHour
+	history []journal.PastHour
 }
 
 // Fit estimates each limit by least squares.
-func Fit(cfg *fleet.Config, history []engine.PastHour) *Calibration {
+func Fit(cfg *fleet.Config, history []journal.PastHour) *Calibration {
 	c := &Calibration{Hours: len(history), cfg: cfg, history: history}
 	for i := range cfg.Limits {
 		c.Limits = append(c.Limits, fitLimit(cfg, &cfg.Limits[i], history))
@@ -112,7 +112,7 @@ func standardised(column []float64, power float64) []float64 {
 	return out
 }
 
-func fitLimit(cfg *fleet.Config, l *fleet.Limit, history []engine.PastHour) Estimate {
+func fitLimit(cfg *fleet.Config, l *fleet.Limit, history []journal.PastHour) Estimate {
 	sites := cfg.SitesOf(l)
 	draws := make([][]float64, len(sites))
 	var y, when []float64

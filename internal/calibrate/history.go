@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/sheet"
 )
@@ -21,7 +21,7 @@ var unitSuffix = regexp.MustCompile(`(?i)(\s*[(\[][^()\[\]]*[)\]]|[ _][km]wh?)$`
 // ReadHistory reads a table with a time column, a column of MW for each site,
 // and one for each limit that has a history. An empty cell is missing, not zero.
 // Rows shorter than an hour are averaged into their hour.
-func ReadHistory(path string, cfg *fleet.Config) ([]engine.PastHour, error) {
+func ReadHistory(path string, cfg *fleet.Config) ([]journal.PastHour, error) {
 	data, err := sheet.ReadFile(path)
 	if err != nil {
 		return nil, err
@@ -120,7 +120,7 @@ func readValues(t *sheet.Table, cfg *fleet.Config, columns []int) ([][]float64, 
 	return values, nil
 }
 
-func byHour(t *sheet.Table, cfg *fleet.Config, rows []market.Dated, values [][]float64) ([]engine.PastHour, error) {
+func byHour(t *sheet.Table, cfg *fleet.Config, rows []market.Dated, values [][]float64) ([]journal.PastHour, error) {
 	grouped, seen := map[market.Hour][][]float64{}, map[int64]int{}
 	for i, r := range rows {
 		if first, again := seen[r.Unix]; again {
@@ -132,9 +132,9 @@ func byHour(t *sheet.Table, cfg *fleet.Config, rows []market.Dated, values [][]f
 		h := market.Hour(r.Unix / 3600)
 		seen[r.Unix], grouped[h] = i, append(grouped[h], values[i])
 	}
-	var history []engine.PastHour
+	var history []journal.PastHour
 	for _, h := range slices.Sorted(maps.Keys(grouped)) {
-		past := engine.PastHour{Hour: h, MW: map[string]float64{}, Readings: map[string]float64{}}
+		past := journal.PastHour{Hour: h, MW: map[string]float64{}, Readings: map[string]float64{}}
 		for k := range values[0] {
 			sum, count := 0.0, 0.0
 			for _, row := range grouped[h] {

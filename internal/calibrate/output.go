@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/report"
 )
 
@@ -60,7 +60,7 @@ func (c *Calibration) WritePlant(w io.Writer) error {
 
 // WarmStart returns the history to begin from, and the limits that are left
 // out of it because their history cannot support a certificate.
-func (c *Calibration) WarmStart() (history []engine.PastHour, leftOut []string) {
+func (c *Calibration) WarmStart() (history []journal.PastHour, leftOut []string) {
 	for _, e := range c.Limits {
 		if !e.Linear {
 			leftOut = append(leftOut, e.Name)

@@ -11,6 +11,7 @@ import (
 
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/testenv"
 	"headroom/internal/wire"
@@ -22,14 +23,16 @@ func TestWithRestartsItDecidesAsAnEngineThatNeverStopped(t *testing.T) {
 	require.NoError(t, err)
 	realTime, err := r.db.Prices(t.Context(), market.RealTime, market.Always)
 	require.NoError(t, err)
-	var twin engine.Engine
-	twin.Apply(engine.Event{Configure: &engine.Configure{Config: r.cfg}})
+	twin, err := engine.New(r.cfg)
+	require.NoError(t, err)
 	for k := range 380 {
 		got, h := r.advance(), r.hour()
-		want := twin.Apply(engine.Event{Decide: twin.Inputs(h, dayAhead, realTime, h+1)}).Decisions[0]
-		require.Equal(t, twin.Message(&want), got)
+		want, err := twin.Step(twin.Inputs(h, engine.Sources{DayAhead: dayAhead, RealTime: realTime, End: h + 1}))
+		require.NoError(t, err)
+		require.Equal(t, want.Decisions[0].Message(), got)
 		reading := r.reading(got)
-		twin.Apply(engine.Event{Delivered: &engine.Delivered{Hour: h}})
+		_, err = twin.Step(journal.Event{Delivered: &journal.Delivered{Hour: h}})
+		require.NoError(t, err)
 		twin.Observe(twin.Observation(&reading))
 		if k%50 != 20 {
 			r.report(reading)
@@ -62,7 +65,7 @@ func TestBothClockChangesAndJumpsGiveOneDecisionPerHour(t *testing.T) {
 			first := r.hour() + 1
 			r.run(5)
 			r.set(r.cfg.DueAt(first + 1)) // back
-			r.order(engine.Override{Kind: engine.Resume})
+			r.order(journal.Override{Kind: journal.Resume})
 			testenv.Until(t, "it has looked at the clock", func() bool { return r.status().Overrides[0].Taken })
 			r.set((first + 9).Time().Add(20 * time.Minute)) // forward, into an hour that was never decided
 			r.run(2)
@@ -190,7 +193,7 @@ func TestShadowModeTellsTheSitesNothing(t *testing.T) {
 func TestAHoldWithAWindowShowsInThePlanAndEndsByItself(t *testing.T) {
 	r := newRig(t, "2024-07-16", nil)
 	r.run(3)
-	r.order(engine.Override{Kind: engine.Hold, Who: "on call", Reason: "test", From: r.hour() + 2, Until: r.hour() + 3})
+	r.order(journal.Override{Kind: journal.Hold, Who: "on call", Reason: "test", From: r.hour() + 2, Until: r.hour() + 3})
 	var held []bool
 	for _, a := range r.run(3) {
 		held = append(held, a.Mode == wire.Hold)

@@ -10,15 +10,14 @@ import (
 	"math"
 
 	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/store"
 	"headroom/internal/wire"
 )
 
 const (
-	// snapshotFormat rises when the engine's state changes shape. A snapshot in another format is rebuilt.
-	snapshotFormat = 1
-	journalPage    = 500
-	telemetryPage  = 5000
+	journalPage   = 500
+	telemetryPage = 5000
 )
 
 // history is an engine, and how much of a fleet's stored past it has taken in.
@@ -38,7 +37,7 @@ func newHistory(db *store.Store, fleet string) *history {
 var errBadSnapshot = errors.New("a snapshot does not match the stored observations")
 
 func (h *history) restore(s *store.Snapshot) (err error) {
-	if digest := sha256.Sum256(s.State); s.Format != snapshotFormat || !bytes.Equal(digest[:], s.Digest) {
+	if digest := sha256.Sum256(s.State); s.Format != engine.SnapshotFormat || !bytes.Equal(digest[:], s.Digest) {
 		return errBadSnapshot
 	}
 	if h.engine, err = engine.Restore(s.State); err != nil {
@@ -51,7 +50,7 @@ func (h *history) restore(s *store.Snapshot) (err error) {
 func (h *history) takeSnapshot() (*store.Snapshot, error) {
 	state, err := h.engine.Snapshot()
 	digest := sha256.Sum256(state)
-	return &store.Snapshot{Position: h.position, Format: snapshotFormat, Digest: digest[:], State: state}, err
+	return &store.Snapshot{Position: h.position, Format: engine.SnapshotFormat, Digest: digest[:], State: state}, err
 }
 
 // matches reports whether the engine's state is a snapshot's.
@@ -94,17 +93,41 @@ func (h *history) catchUp(ctx context.Context) error {
 	return err
 }
 
-// replay runs the journal through entry seq. It calls check, if set, with each
-// entry's recomputed decisions, before the engine adopts the stored ones.
-func (h *history) replay(ctx context.Context, seq int64, check func(*store.Entry, []engine.Decision) error) error {
+// fold takes in the journal through entry seq, as it was stored.
+func (h *history) fold(ctx context.Context, seq int64) error { return h.walk(ctx, seq, h.foldEntry) }
+
+func (h *history) foldEntry(entry *store.Entry, ev journal.Event) error {
+	stored, err := allocations(entry)
+	if err != nil {
+		return err
+	}
+	return h.engine.Fold(ev, stored)
+}
+
+func allocations(entry *store.Entry) ([]wire.Allocation, error) {
+	stored := make([]wire.Allocation, len(entry.Bodies))
+	for i, body := range entry.Bodies {
+		if err := json.Unmarshal([]byte(body), &stored[i]); err != nil {
+			return nil, fmt.Errorf("read a stored allocation: %w", err)
+		}
+	}
+	return stored, nil
+}
+
+// visitor gives one journal entry to the engine.
+type visitor func(*store.Entry, journal.Event) error
+
+// walk visits the journal through entry seq, with the telemetry that came before each entry.
+func (h *history) walk(ctx context.Context, seq int64, visit visitor) error {
 	for h.position.Seq < seq {
 		page, cancel := context.WithTimeout(ctx, stepTimeout)
 		entries, err := h.db.Journal(page, h.fleet, h.position.Seq, int(min(journalPage, seq-h.position.Seq)))
-		if cancel(); err != nil || len(entries) == 0 {
+		cancel()
+		if err != nil || len(entries) == 0 {
 			return err
 		}
 		for i := range entries {
-			if err := h.enter(ctx, &entries[i], check); err != nil {
+			if err := h.enter(ctx, &entries[i], visit); err != nil {
 				return fmt.Errorf("journal entry %d of fleet %s: %w", entries[i].Seq, h.fleet, err)
 			}
 		}
@@ -112,26 +135,18 @@ func (h *history) replay(ctx context.Context, seq int64, check func(*store.Entry
 	return nil
 }
 
-func (h *history) enter(ctx context.Context, entry *store.Entry, check func(*store.Entry, []engine.Decision) error) error {
+func (h *history) enter(ctx context.Context, entry *store.Entry, visit visitor) error {
 	if entry.Seq != h.position.Seq+1 {
 		return fmt.Errorf("entry %d is missing; restore the database from a backup", h.position.Seq+1)
 	}
-	var ev engine.Event
-	if err := errors.Join(json.Unmarshal(entry.Event, &ev), h.observe(ctx, entry.Telemetry)); err != nil {
+	ev, err := journal.Decode(entry.Event)
+	if err != nil {
 		return err
 	}
-	out := h.engine.Apply(ev)
-	if h.position, h.journalled = entry.Position, entry.Position; check != nil {
-		if err := check(entry, out.Decisions); err != nil {
-			return err
-		}
+	if err := h.observe(ctx, entry.Telemetry); err != nil {
+		return err
 	}
-	for _, body := range entry.Bodies {
-		var a wire.Allocation
-		if err := json.Unmarshal([]byte(body), &a); err != nil {
-			return err
-		}
-		h.engine.Adopt(&a)
-	}
-	return nil
+	h.position = entry.Position
+	h.journalled = entry.Position
+	return visit(entry, ev)
 }

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
@@ -96,8 +95,8 @@ func (in *intake) refreshConfigs(ctx context.Context, arrivals []store.Arrival) 
 	configs, err := in.Store.FleetConfigs(ctx, names, editions)
 	for _, c := range configs {
 		if c.Config != nil {
-			cfg := new(fleet.Config)
-			if err := json.Unmarshal(c.Config, cfg); err != nil {
+			cfg, err := fleet.Decode(c.Config)
+			if err != nil {
 				return err
 			}
 			in.known[c.Name], in.editions[c.Name] = cfg, c.Edition

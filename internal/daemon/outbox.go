@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/store"
 	"headroom/internal/wire"
@@ -104,7 +104,7 @@ func (l *leader) settle(ctx context.Context, d store.Decision) error {
 	if err := json.Unmarshal(d.Body, &a); err != nil {
 		return err
 	}
-	if err := l.apply(ctx, engine.Event{Delivered: &engine.Delivered{Hour: h}}, c); err != nil {
+	if err := l.apply(ctx, journal.Event{Delivered: &journal.Delivered{Hour: h}}, c); err != nil {
 		return err
 	}
 	if cfg := l.cfg.Load(); d.Deadline.Equal(d.Hour) {

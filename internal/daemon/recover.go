@@ -6,8 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"slices"
 
 	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/store"
 	"headroom/internal/wire"
@@ -23,19 +25,25 @@ func load(ctx context.Context, db *store.Store, fleet string) (h *history, snaps
 	attempt, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	snapshots, err := db.Snapshots(attempt, fleet)
+	snapshots = readable(snapshots)
 	if err == nil && len(snapshots) > 1 {
 		err = h.restore(&snapshots[1])
 	}
 	if err == nil && len(snapshots) > 0 {
 		snapshotSeq = snapshots[0].Seq
-		if err = h.replay(ctx, snapshotSeq, nil); err == nil && !h.matches(&snapshots[0]) {
+		if err = h.fold(ctx, snapshotSeq); err == nil && !h.matches(&snapshots[0]) {
 			err = errBadSnapshot
 		}
 	}
 	if err == nil {
-		err = h.replay(ctx, math.MaxInt64, nil)
+		err = h.fold(ctx, math.MaxInt64)
 	}
 	return h, snapshotSeq, err
+}
+
+// readable leaves out the snapshots of an earlier release. The journal holds all that they did.
+func readable(snapshots []store.Snapshot) []store.Snapshot {
+	return slices.DeleteFunc(snapshots, func(s store.Snapshot) bool { return s.Format > 0 && s.Format < engine.SnapshotFormat })
 }
 
 // recover takes up a fleet from the database alone, and then squares that with what NATS holds.
@@ -61,13 +69,13 @@ func (l *leader) recover(ctx context.Context) (err error) {
 	return l.reconcile(ctx)
 }
 
-// rebuild replays the whole journal, and leaves two good snapshots so that the next start is quick.
+// rebuild folds the whole journal, and leaves two good snapshots so that the next start is quick.
 func (l *leader) rebuild(ctx context.Context) error {
 	l.log.Warn("rebuilding from the whole journal", "because", errBadSnapshot)
 	l.history = newHistory(l.Store, l.lease.Fleet)
 	var latest [2]*store.Snapshot
 	for seq := int64(snapshotEvery); ; seq += snapshotEvery {
-		if err := l.replay(ctx, seq, nil); err != nil {
+		if err := l.fold(ctx, seq); err != nil {
 			return err
 		}
 		if l.position.Seq < seq {
@@ -125,7 +133,7 @@ func (l *leader) reconcile(ctx context.Context) error {
 		return err
 	}
 	l.log.Warn("NATS holds allocations that the database does not; numbering revisions above them")
-	return l.apply(ctx, engine.Event{Restored: &engine.Restored{Sent: sent}}, &store.Commit{})
+	return l.apply(ctx, journal.Event{Restored: &journal.Restored{Sent: sent}}, &store.Commit{})
 }
 
 // snapshot stores the state now and then, when it is exactly that after a journal entry.

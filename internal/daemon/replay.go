@@ -6,60 +6,119 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"headroom/internal/engine"
+	"headroom/internal/journal"
 	"headroom/internal/store"
+	"headroom/internal/wire"
 )
 
 const maxDifferences = 20
 
 // Audit is the outcome of [Replay].
 type Audit struct {
-	Fleet     string `json:"fleet"`
-	Decisions int    `json:"decisions"`
-	Snapshots int    `json:"snapshots"`
-	Different int    `json:"different"`
+	Fleet string `json:"fleet"`
+	// Decisions is Recomputed, those that these numerics made, plus Audited, those that others made.
+	Decisions  int `json:"decisions"`
+	Recomputed int `json:"recomputed"`
+	Audited    int `json:"audited"`
+	Snapshots  int `json:"snapshots"`
+	Different  int `json:"different"`
 	// Differences describes the first few.
 	Differences []string `json:"differences,omitempty"`
 }
 
 func (a *Audit) differ(format string, args ...any) {
-	if a.Different++; len(a.Differences) < maxDifferences {
+	a.Different++
+	if len(a.Differences) < maxDifferences {
 		a.Differences = append(a.Differences, fmt.Sprintf(format, args...))
 	}
 }
 
-// Replay recomputes every stored decision and snapshot of a fleet from the
-// stored inputs, and compares them byte for byte. It writes nothing.
+// Replay goes through all that a fleet has stored, and writes nothing. It
+// recomputes the decisions and snapshots that these numerics made, and compares
+// them byte for byte. The other decisions it audits.
 func Replay(ctx context.Context, db *store.Store, fleet string) (*Audit, error) {
-	audit, h := &Audit{Fleet: fleet}, newHistory(db, fleet)
-	compare := func(entry *store.Entry, decisions []engine.Decision) error {
-		bodies := make([]string, max(len(decisions), len(entry.Bodies)))
-		for i := range decisions {
-			body, err := json.Marshal(h.engine.Message(&decisions[i]))
-			if err != nil {
-				return err
-			}
-			bodies[i] = string(body)
+	r := &replayer{history: newHistory(db, fleet), Audit: Audit{Fleet: fleet}}
+	visit := func(entry *store.Entry, ev journal.Event) error {
+		if ev.Numerics == engine.Numerics {
+			return r.recompute(entry, ev)
 		}
-		for i, stored := range append(slices.Clone(entry.Bodies), make([]string, len(bodies)-len(entry.Bodies))...) {
-			if audit.Decisions++; stored != bodies[i] {
-				audit.differ("journal entry %d\n  stored:     %s\n  recomputed: %s", entry.Seq, stored, bodies[i])
-			}
-		}
-		return nil
+		return r.audit(ctx, entry, ev)
 	}
 	snapshots, err := db.Snapshots(ctx, fleet)
 	if err != nil {
 		return nil, err
 	}
-	for _, s := range slices.Backward(snapshots) {
-		if err := h.replay(ctx, s.Seq, compare); err != nil {
+	for _, s := range slices.Backward(readable(snapshots)) {
+		if err := r.walk(ctx, s.Seq, visit); err != nil {
 			return nil, err
 		}
-		if audit.Snapshots++; !h.matches(&s) {
-			audit.differ("the snapshot at journal entry %d", s.Seq)
+		r.Snapshots++
+		if !r.matches(&s) {
+			r.differ("the snapshot at journal entry %d", s.Seq)
 		}
 	}
-	return audit, h.replay(ctx, math.MaxInt64, compare)
+	err = r.walk(ctx, math.MaxInt64, visit)
+	r.Decisions = r.Recomputed + r.Audited
+	return &r.Audit, err
+}
+
+type replayer struct {
+	*history
+	Audit
+}
+
+func (r *replayer) recompute(entry *store.Entry, ev journal.Event) error {
+	out, err := r.engine.Step(ev)
+	if err != nil {
+		return err
+	}
+	count := max(len(out.Decisions), len(entry.Bodies))
+	stored, recomputed := make([]string, count), make([]string, count)
+	copy(stored, entry.Bodies)
+	for i, d := range out.Decisions {
+		body, err := json.Marshal(d.Message())
+		if err != nil {
+			return err
+		}
+		recomputed[i] = string(body)
+	}
+	for i := range count {
+		r.Recomputed++
+		if stored[i] != recomputed[i] {
+			r.differ("journal entry %d\n  stored:     %s\n  recomputed: %s", entry.Seq, stored[i], recomputed[i])
+		}
+	}
+	return nil
+}
+
+func (r *replayer) audit(ctx context.Context, entry *store.Entry, ev journal.Event) error {
+	stored, err := allocations(entry)
+	if err != nil {
+		return err
+	}
+	if err := r.engine.Fold(ev, stored); err != nil || len(stored) == 0 {
+		return err
+	}
+	evidence, err := r.db.Evidence(ctx, r.fleet, entry.Seq)
+	if err != nil {
+		return err
+	}
+	for i, row := range evidence {
+		var why wire.Explanation
+		if err := json.Unmarshal(row.Explanation, &why); err != nil {
+			return err
+		}
+		faults := r.engine.Audit(&stored[i], &why)
+		if !row.Intact || !row.Hour.Equal(stored[i].Hour) || row.Revision != stored[i].Revision {
+			faults = append(faults, "it is not the body that was stored")
+		}
+		r.Audited++
+		if len(faults) > 0 {
+			r.differ("journal entry %d: %s\n  stored: %s", entry.Seq, strings.Join(faults, "; "), entry.Bodies[i])
+		}
+	}
+	return nil
 }

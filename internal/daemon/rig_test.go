@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"headroom/internal/daemon"
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/store"
@@ -132,7 +132,7 @@ func (r *rig) run(hours int) (all []wire.Allocation) {
 	return all
 }
 
-func (r *rig) order(o engine.Override) {
+func (r *rig) order(o journal.Override) {
 	body, err := json.Marshal(o)
 	require.NoError(r.t, err)
 	_, err = r.db.AddOverride(r.t.Context(), r.cfg.Fleet, body)

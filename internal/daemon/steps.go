@@ -4,12 +4,11 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"time"
 
 	"headroom/internal/engine"
-	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/store"
 	"headroom/internal/wire"
@@ -25,7 +24,7 @@ func (l *leader) configure(ctx context.Context) error {
 		return err
 	}
 	if have, err := json.Marshal(l.engine.Fleet()); err != nil || !bytes.Equal(have, want) {
-		ev := engine.Event{Configure: &engine.Configure{Config: cfg, Now: market.HourOf(l.now())}}
+		ev := journal.Event{Configure: &journal.Configure{Config: want, Now: market.HourOf(l.now())}}
 		if err := l.apply(ctx, ev, &store.Commit{Config: want}); err != nil {
 			return err
 		}
@@ -37,21 +36,26 @@ func (l *leader) configure(ctx context.Context) error {
 func (l *leader) takeOverrides(ctx context.Context) error {
 	waiting, err := l.Store.WaitingOverrides(ctx, l.lease.Fleet)
 	for i := 0; i < len(waiting) && err == nil; i++ {
-		var o engine.Override
-		if err = json.Unmarshal(waiting[i].Body, &o); err == nil {
-			o.Now = market.HourOf(l.now())
-			l.log.Info("override", "kind", o.Kind, "who", o.Who, "reason", o.Reason, "limit", o.Limit)
-			err = l.apply(ctx, engine.Event{Override: &o}, &store.Commit{Override: waiting[i].ID})
-		}
+		err = l.takeOverride(ctx, waiting[i])
 	}
 	return err
+}
+
+func (l *leader) takeOverride(ctx context.Context, stored store.Note) error {
+	o, err := journal.DecodeOverride(stored.Body)
+	if err != nil {
+		return err
+	}
+	o.Now = market.HourOf(l.now())
+	l.log.Info("override", "kind", o.Kind, "who", o.Who, "reason", o.Reason, "limit", o.Limit)
+	return l.apply(ctx, journal.Event{Override: &o}, &store.Commit{Override: stored.ID})
 }
 
 func (l *leader) review(ctx context.Context) error {
 	if !l.engine.NeedsReview() {
 		return nil
 	}
-	return l.apply(ctx, engine.Event{Review: &engine.Review{Now: market.HourOf(l.now())}}, &store.Commit{})
+	return l.apply(ctx, journal.Event{Review: &journal.Review{Now: market.HourOf(l.now())}}, &store.Commit{})
 }
 
 func (l *leader) decide(ctx context.Context) error {
@@ -59,20 +63,8 @@ func (l *leader) decide(ctx context.Context) error {
 	if !due {
 		return nil // the hour began meanwhile
 	}
-	cfg, began := l.cfg.Load(), time.Now()
-	span := market.Span{From: h, To: h + engine.MaxPlanHours}
-	if cfg.Clock != nil {
-		span.To = market.DayAheadEnd(h) // a rehearsal's database holds its future too
-	}
-	var realTime market.Series
-	var err error
-	if cfg.Settlement == fleet.RealTime {
-		span.From -= engine.PriceMemory
-		if realTime, err = l.Store.Prices(ctx, market.RealTime, market.Span{From: span.From, To: market.RealTimeEnd(h)}); err != nil {
-			return err
-		}
-	}
-	dayAhead, err := l.Store.Prices(ctx, l.DayAhead, span)
+	began := time.Now()
+	sources, err := l.sources(ctx, h)
 	if err != nil {
 		return err
 	}
@@ -80,7 +72,7 @@ func (l *leader) decide(ctx context.Context) error {
 	if last := l.engine.Last(); last != 0 && last+1 < h {
 		l.miss(c, market.Span{From: last + 1, To: h})
 	}
-	err = l.apply(ctx, engine.Event{Decide: l.engine.Inputs(h, dayAhead, realTime, span.To)}, c)
+	err = l.apply(ctx, l.engine.Inputs(h, sources), c)
 	l.metrics.decideSeconds.Observe(time.Since(began).Seconds())
 	return err
 }
@@ -102,28 +94,25 @@ func (l *leader) raise(c *store.Commit, a wire.Alert) {
 }
 
 // apply runs an event through the engine, and stores it with all that came of it.
-func (l *leader) apply(ctx context.Context, ev engine.Event, c *store.Commit) (err error) {
-	if c.Event, err = json.Marshal(ev); err != nil {
+func (l *leader) apply(ctx context.Context, ev journal.Event, c *store.Commit) error {
+	out, err := l.engine.Step(ev)
+	if err != nil {
 		return err
 	}
-	out := l.engine.Apply(ev)
-	for i := range out.Decisions {
-		d := &out.Decisions[i]
-		// An hour's first word must come before it begins. A revision is worth sending until it ends.
-		stored := store.Decision{Hour: d.Hour.Time(), Revision: d.Revision, Deadline: d.Hour.Time(), Delivery: store.Pending}
-		if ev.Decide == nil {
-			stored.Deadline = (d.Hour + 1).Time()
-		}
-		var bodyErr, whyErr error
-		stored.Body, bodyErr = json.Marshal(l.engine.Message(d))
-		stored.Explanation, whyErr = json.Marshal(l.engine.Explain(d))
-		if i == len(out.Decisions)-1 {
-			c.Plan, err = marshalPlan(l.engine.Plan(d))
-		}
-		if err := errors.Join(bodyErr, whyErr, err); err != nil {
+	if c.Event, err = json.Marshal(out.Record); err != nil {
+		return err
+	}
+	for _, d := range out.Decisions {
+		stored, err := storedForm(d, ev.Decide != nil)
+		if err != nil {
 			return err
 		}
 		c.Decisions = append(c.Decisions, stored)
+	}
+	if n := len(out.Decisions); n > 0 {
+		if c.Plan, err = marshalPlan(out.Decisions[n-1].Plan()); err != nil {
+			return err
+		}
 	}
 	for _, a := range out.Alerts {
 		l.raise(c, a)
@@ -131,10 +120,25 @@ func (l *leader) apply(ctx context.Context, ev engine.Event, c *store.Commit) (e
 	if err := l.commit(ctx, c); err != nil {
 		return err
 	}
-	if l.pending = append(l.pending, c.Decisions...); c.Plan != nil {
+	l.pending = append(l.pending, c.Decisions...)
+	if c.Plan != nil {
 		l.plan = c.Plan
 	}
 	return nil
+}
+
+// storedForm returns a decision as it is stored. An hour's first word must come
+// before it begins; a revision is worth sending until it ends.
+func storedForm(d *engine.Decision, first bool) (stored store.Decision, err error) {
+	stored = store.Decision{Hour: d.Hour.Time(), Revision: d.Revision, Deadline: (d.Hour + 1).Time(), Delivery: store.Pending}
+	if first {
+		stored.Deadline = d.Hour.Time()
+	}
+	if stored.Body, err = json.Marshal(d.Message()); err != nil {
+		return stored, err
+	}
+	stored.Explanation, err = json.Marshal(d.Explanation())
+	return stored, err
 }
 
 func (l *leader) commit(ctx context.Context, c *store.Commit) error {

@@ -1,56 +1,82 @@
 package engine
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
 
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
+	"headroom/internal/limit"
 	"headroom/internal/market"
 	"headroom/internal/wire"
 )
 
-// Configure sets the fleet's config. It must be the first event.
-type Configure struct {
-	Config *fleet.Config `json:"config"`
-	Now    market.Hour   `json:"now"`
+// Configure returns the event that gives a fleet its config in hour now.
+func Configure(cfg *fleet.Config, now market.Hour) (journal.Event, error) {
+	stored, err := json.Marshal(cfg)
+	return journal.Event{Configure: &journal.Configure{Config: stored, Now: now}}, err
 }
 
-// configure keeps what is still true. An estimator is tied to the sites that
-// bear on its limit and to nothing else: not to the baseline, the bounds, the
-// noise or the risk. So only a change in those sites starts a limit afresh.
-func (e *Engine) configure(in *Configure) {
-	old, cfg := e.Config, in.Config
+// New returns an engine that has taken its first config.
+func New(cfg *fleet.Config) (*Engine, error) {
+	ev, err := Configure(cfg, 0)
+	if err != nil {
+		return nil, err
+	}
+	e := new(Engine)
+	_, err = e.Step(ev)
+	return e, err
+}
+
+// configure keeps what is still true.
+func (e *Engine) configure(in *journal.Configure, alerts *alerts) error {
+	cfg, err := fleet.Decode(in.Config)
+	if err != nil {
+		return err
+	}
+	old := e.Config
 	if old == nil {
 		old = &fleet.Config{}
 	}
-	var fresh []string
-	limits := make([]*limit, len(cfg.Limits))
-	for i := range cfg.Limits {
-		spec := &cfg.Limits[i]
-		sites, was := cfg.SitesOf(spec), old.LimitIndex(spec.Name)
-		if was >= 0 && slices.Equal(slices.Sorted(slices.Values(sites)), slices.Sorted(slices.Values(e.Limits[was].Sites))) {
-			if limits[i] = e.Limits[was]; spec.Range() != old.Limits[was].Range() {
-				limits[i].BoundsSince, limits[i].Before = e.Last()+1, &old.Limits[was]
-			}
-			continue
-		}
-		limits[i], fresh = &limit{Sites: sites, Since: e.Last() + 1}, append(fresh, spec.Name)
-		if was >= 0 {
-			limits[i].Closed.Epochs = e.Limits[was].Closed.Epochs + Window
-		}
-	}
+	fresh := e.carryLimits(old, cfg)
 	for _, r := range e.Hours {
 		r.rearrange(old, cfg)
 	}
 	if !slices.Equal(old.Zones(), cfg.Zones()) {
-		e.Prices.Recent, e.Prices.Through, e.Ahead = nil, 0, nil
+		e.Prices.forgetSites()
+		e.Ahead = nil
 	}
-	e.Config, e.Limits = cfg, limits
-	if e.bind(); e.First == 0 {
-		return
+	e.Config = cfg
+	e.bind()
+	if e.First != 0 {
+		e.Unreviewed = true
+		alerts.raise(in.Now, wire.ConfigChanged, "", describeChange(old, cfg, fresh))
 	}
-	e.Unreviewed = true
+	return nil
+}
+
+// carryLimits gives the engine a new config's limits, and returns the names of those that start afresh.
+func (e *Engine) carryLimits(old, cfg *fleet.Config) (fresh []string) {
+	next := e.Last() + 1
+	limits := make([]*limit.Limit, len(cfg.Limits))
+	for i, name := range cfg.LimitNames() {
+		kept := false
+		if was := old.LimitIndex(name); was >= 0 {
+			limits[i], kept = e.Limits[was].Under(cfg, i, next)
+		} else {
+			limits[i] = limit.New(cfg, i, next)
+		}
+		if !kept {
+			fresh = append(fresh, name)
+		}
+	}
+	e.Limits = limits
+	return fresh
+}
+
+func describeChange(old, cfg *fleet.Config, fresh []string) string {
 	message := "the config changed; all learning is kept"
 	if len(fresh) > 0 {
 		message = fmt.Sprintf("the config changed; learning %s afresh (new, or its sites changed); the other limits keep what they have learnt", strings.Join(fresh, ", "))
@@ -58,30 +84,5 @@ func (e *Engine) configure(in *Configure) {
 	if !slices.Equal(old.Baseline(), cfg.Baseline()) {
 		message += "; the stored observations hold for the new baseline too"
 	}
-	e.alert(in.Now, wire.ConfigChanged, "", message)
-}
-
-// rearrange puts a record in the order of a new config.
-func (r *record) rearrange(old, cfg *fleet.Config) {
-	was := *r
-	r.Asked, r.Applied, r.Readings = cfg.Baseline(), make([]tally, len(cfg.Sites)), make([]reading, len(cfg.Limits))
-	r.Price = make([]float64, len(cfg.Sites))
-	for j, s := range cfg.Sites {
-		from := old.SiteIndex(s.Name)
-		if from < 0 || was.Price == nil || old.Sites[from].Zone != s.Zone {
-			r.Price = nil
-		} else if r.Price != nil {
-			r.Price[j] = was.Price[from]
-		}
-		if from >= 0 {
-			if r.Asked[j] = was.Asked[from]; len(was.Applied) > 0 {
-				r.Applied[j] = was.Applied[from]
-			}
-		}
-	}
-	for i := range cfg.Limits {
-		if from := old.LimitIndex(cfg.Limits[i].Name); from >= 0 {
-			r.Readings[i] = was.Readings[from]
-		}
-	}
+	return message
 }

@@ -5,40 +5,43 @@
 // goroutine: the same events and observations, in the same order, give the same
 // outputs. The caller stores an [Output] first and sends it second.
 //
-// What is known of a limit is a fold over the decided hours in order of hour,
-// never in order of arrival. The last [Window] hours stay open; when one of them
-// changes, the fold is run again from the hours that have closed. That is why
-// late, repeated and reordered readings give the same estimate as tidy ones.
+// Every hour goes one way:
+//
+//	inputs → horizon → certificates → proposal → check → output
+//
+// Deciding and recording are two steps. [Engine.Step] takes both. [Engine.Fold]
+// takes only the second, from what was stored, so recovery never solves and a
+// change of numerics cannot rewrite history.
 package engine
 
 import (
-	"encoding/json"
+	"errors"
 	"fmt"
-	"hash/fnv"
-	"math/rand/v2"
+	"maps"
 
-	"headroom/internal/cone"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
+	"headroom/internal/limit"
 	"headroom/internal/market"
+	"headroom/internal/plan"
+	"headroom/internal/policy"
 	"headroom/internal/wire"
 )
 
-// Window is the number of decided hours for which a reading is still taken.
-const Window = 14 * 24
+const (
+	// Window is the number of decided hours for which a reading is still taken.
+	Window = 14 * 24
+	// MaxHours is how far ahead a decision looks.
+	MaxHours = plan.MaxHours
+	// Numerics names the arithmetic of this release. It rises whenever the same inputs could give another decision.
+	Numerics = 1
+)
 
-// Event is an input other than a reading. Exactly one field is set.
-type Event struct {
-	Configure *Configure `json:"configure,omitempty"`
-	Decide    *Decide    `json:"decide,omitempty"`
-	Delivered *Delivered `json:"delivered,omitempty"`
-	Review    *Review    `json:"review,omitempty"`
-	Override  *Override  `json:"override,omitempty"`
-	Restored  *Restored  `json:"restored,omitempty"`
-}
-
-// Output is what an event produced.
+// Output is all that an event produced.
 type Output struct {
-	Decisions []Decision
+	// Record is the event as it must be stored.
+	Record    journal.Event
+	Decisions []*Decision
 	Alerts    []wire.Alert
 }
 
@@ -46,117 +49,136 @@ type Output struct {
 type state struct {
 	Config *fleet.Config `json:"config"`
 	// First is the first hour ever decided.
-	First  market.Hour `json:"first"`
-	Hours  []*record   `json:"hours"`
-	Limits []*limit    `json:"limits"`
-	Holds  []Override  `json:"holds"`
-	Prices forecaster  `json:"prices"`
-	// Ahead is the prices that the last decision saw for the hours after its own. A revision plans on them.
-	Ahead [][]float64 `json:"ahead"`
-	// Alarm, if set, is why the standing allocations must go to the baseline.
+	First  market.Hour    `json:"first"`
+	Hours  openHours      `json:"hours"`
+	Limits []*limit.Limit `json:"limits"`
+	// Orders holds those that stand or are booked, oldest first.
+	Orders []journal.Override `json:"orders"`
+	Prices forecaster         `json:"prices"`
+	// Ahead is what the last decision knew of the hours after its own. A revision plans on it.
+	Ahead []outlook `json:"ahead"`
+	// Alarm, if set, is why the standing allocations must go to the fallback.
 	Alarm string `json:"alarm"`
 	// Unreviewed is set when the standing allocations may no longer be right.
 	Unreviewed bool `json:"unreviewed"`
-	// Sent is as in [Restored].
+	// Sent is as in [journal.Restored].
 	Sent map[market.Hour]int `json:"sent"`
-	// Raised is when each lasting condition was last alerted.
-	Raised map[string]market.Hour `json:"raised"`
+	// Reminded is when each lasting condition was last alerted.
+	Reminded map[string]market.Hour `json:"reminded"`
 }
 
-// Engine decides for one fleet. The zero value waits for a [Configure] event.
+// proposer is a [policy.Policy].
+type proposer interface {
+	Propose(*policy.Question) policy.Proposal
+}
+
+// Engine decides for one fleet. The zero value waits for a [journal.Configure].
 type Engine struct {
 	state
 
-	baseline  []float64
-	zones     []market.Zone
-	allocator *Allocator
-	seed      uint64
-	source    rand.PCG
-	rng       *rand.Rand
-	out       Output
-
-	cones, sampled, reserved  []cone.Constraint
-	scratch, target, previous []float64
-	probePrices               [1][]float64
+	zones []market.Zone
+	// plain is an hour that no order or signal touches.
+	plain  plan.Slot
+	policy proposer
 }
 
-// Apply takes one event.
-func (e *Engine) Apply(ev Event) Output {
-	e.out = Output{}
+// Step takes one event, and decides whatever it calls for. After an error the engine must not be used.
+func (e *Engine) Step(ev journal.Event) (Output, error) {
+	ev.Version = journal.Version
+	ev.Numerics = Numerics
+	alerts := e.newAlerts()
+	due, err := e.admit(&ev, alerts)
+	if err != nil {
+		return Output{}, err
+	}
+	var out Output
+	for _, h := range due.hours {
+		if d := e.decide(h, due, alerts); d != nil {
+			e.record(d.facts())
+			out.Decisions = append(out.Decisions, d)
+		}
+	}
+	ev.Reminded = alerts.reminded
+	e.recordReminders(ev.Reminded)
+	out.Record = ev
+	out.Alerts = alerts.raised
+	return out, nil
+}
+
+// Fold takes a stored event and the allocations that were stored with it. After an error the engine must not be used.
+func (e *Engine) Fold(ev journal.Event, stored []wire.Allocation) error {
+	due, err := e.admit(&ev, e.newAlerts())
+	if err != nil {
+		return err
+	}
+	if ev.Decide != nil && len(stored) != 1 {
+		return fmt.Errorf("%s has %d stored allocations, not one", ev.Decide.Hour, len(stored))
+	}
+	for i := range stored {
+		facts, err := e.storedFacts(&stored[i], due)
+		if err != nil {
+			return err
+		}
+		e.record(facts)
+	}
+	e.recordReminders(ev.Reminded)
+	return nil
+}
+
+// agenda is the hours that an event calls on the engine to decide.
+type agenda struct {
+	hours []market.Hour
+	// revising is set if they have an allocation already.
+	revising bool
+	// stop, if set, is why they must be spent at the fallback.
+	stop string
+}
+
+// admit takes an event's inputs into the state. It solves nothing.
+func (e *Engine) admit(ev *journal.Event, alerts *alerts) (due agenda, err error) {
+	if err := ev.Check(); err != nil {
+		return due, err
+	}
 	switch {
 	case ev.Configure != nil:
-		e.configure(ev.Configure)
+		err = e.configure(ev.Configure, alerts)
+	case e.Config == nil:
+		err = errors.New("the first event must be a config")
 	case ev.Decide != nil:
-		e.decide(ev.Decide)
-	case ev.Delivered != nil:
-		e.delivered(ev.Delivered)
+		return e.admitHour(ev.Decide, alerts)
 	case ev.Review != nil:
-		e.review(ev.Review.Now)
+		due = e.admitReview(ev.Review.Now, alerts)
+	case ev.Delivered != nil:
+		e.delivered(ev.Delivered.Hour)
 	case ev.Override != nil:
-		e.override(ev.Override)
+		e.override(ev.Override, alerts)
 	case ev.Restored != nil:
 		e.restored(ev.Restored)
 	}
-	return e.out
+	return due, err
+}
+
+func (e *Engine) recordReminders(reminded map[string]market.Hour) {
+	if e.Reminded == nil && len(reminded) > 0 {
+		e.Reminded = map[string]market.Hour{}
+	}
+	maps.Copy(e.Reminded, reminded)
 }
 
 // Fleet returns the config in force, or nil before the first.
 func (e *Engine) Fleet() *fleet.Config { return e.Config }
 
 // Last returns the latest hour decided, or 0.
-func (e *Engine) Last() market.Hour {
-	if len(e.Hours) == 0 {
-		return 0
-	}
-	return e.Hours[len(e.Hours)-1].Hour
-}
-
-// Snapshot returns the whole state. Equal histories give equal bytes.
-func (e *Engine) Snapshot() ([]byte, error) { return json.Marshal(&e.state) }
-
-// Restore returns the engine that made a snapshot.
-func Restore(snapshot []byte) (*Engine, error) {
-	e := new(Engine)
-	if err := json.Unmarshal(snapshot, &e.state); err != nil {
-		return nil, fmt.Errorf("read snapshot: %w", err)
-	}
-	if e.Config != nil {
-		e.bind()
-	}
-	return e, nil
-}
+func (e *Engine) Last() market.Hour { return e.Hours.last() }
 
 // bind derives the working values from the config.
 func (e *Engine) bind() {
-	e.baseline, e.allocator = e.Config.Baseline(), NewAllocator(e.Config)
-	e.scratch, e.target = make([]float64, len(e.baseline)), make([]float64, len(e.baseline))
-	e.previous, e.zones = make([]float64, len(e.baseline)), e.Config.Zones()
-	name := fnv.New64a()
-	_, _ = name.Write([]byte(e.Config.Fleet)) // a hash never fails
-	e.seed, e.rng = name.Sum64(), rand.New(&e.source)
-	sides := 0
-	for i, l := range e.Limits {
-		l.bind(e.Config, i)
-		sides += len(l.sides)
+	e.zones = e.Config.Zones()
+	e.plain = plan.NewSlot(e.Config, 0, nil)
+	if e.policy == nil {
+		e.policy = new(policy.Policy)
 	}
-	e.cones, e.sampled, e.reserved = make([]cone.Constraint, sides), make([]cone.Constraint, sides), make([]cone.Constraint, sides)
-}
-
-func (e *Engine) alert(h market.Hour, kind wire.AlertKind, limit, message string) {
-	e.out.Alerts = append(e.out.Alerts, wire.Alert{
-		Schema: wire.Schema, Fleet: e.Config.Fleet, Hour: h.Time(), Kind: kind, Limit: limit, Message: message,
-	})
-}
-
-// remind alerts of a lasting condition, at most once in 24 hours.
-func (e *Engine) remind(h market.Hour, kind wire.AlertKind, limit, message string) {
-	key := string(kind) + "/" + limit
-	if last, ok := e.Raised[key]; ok && h < last+24 {
-		return
+	for _, r := range e.Hours {
+		r.bind(e.Config)
 	}
-	if e.Raised == nil {
-		e.Raised = map[string]market.Hour{}
-	}
-	e.Raised[key] = h
-	e.alert(h, kind, limit, message)
 }

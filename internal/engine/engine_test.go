@@ -8,6 +8,7 @@ import (
 
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/testenv"
 	"headroom/internal/wire"
@@ -22,7 +23,7 @@ func TestARestartChangesNoDecision(t *testing.T) {
 		steady, shaken := newRig(t, ""), newRig(t, "")
 		for _, r := range []*rig{steady, shaken} {
 			change(r.cfg)
-			r.Apply(engine.Event{Configure: &engine.Configure{Config: r.cfg}})
+			r.configure(r.cfg)
 		}
 		for range 20 {
 			shaken = shaken.restarted()
@@ -99,8 +100,8 @@ func TestAnHourTeachesOnlyIfItsDrawIsKnown(t *testing.T) {
 		}, false},
 		"revised": {func(r *rig, _ *wire.Telemetry, _ []float64) {
 			r.deliver()
-			r.Apply(engine.Event{Override: &engine.Override{Kind: engine.Hold}})
-			r.Apply(engine.Event{Review: &engine.Review{Now: r.now}})
+			r.step(journal.Event{Override: &journal.Override{Kind: journal.Hold}})
+			r.step(journal.Event{Review: &journal.Review{Now: r.now}})
 		}, false},
 	} {
 		r := newRig(t, "")
@@ -117,6 +118,7 @@ func TestAnHourTeachesOnlyIfItsDrawIsKnown(t *testing.T) {
 func TestShadowModeLearnsOnlyFromAppliedMW(t *testing.T) {
 	r := newRig(t, "")
 	r.cfg.Shadow = true
+	r.configure(r.cfg)
 	require.Equal(t, wire.Baseline, r.run(10).Mode)
 	reading, _ := r.read(r.cfg.Baseline())
 	r.observe(wire.Telemetry{Hour: reading.Hour, AppliedMW: r.cfg.BySite(r.cfg.Baseline())})
@@ -135,7 +137,7 @@ func TestWorthIsWhatOneMoreUnitSaves(t *testing.T) {
 			}
 			wider := r.restarted()
 			*wider.Fleet().Limits[i].Max += 1e-3
-			wider.Apply(engine.Event{Configure: &engine.Configure{Config: wider.Fleet()}})
+			wider.configure(wider.Fleet())
 			if b, more := wider.next(); b.Mode == wire.Optimize {
 				require.True(t, a.Limits[i].Binding)
 				require.InDelta(t, l.Worth, (more.Saving-why.Saving)/1e-3, 0.05+l.Worth/100)
@@ -155,7 +157,7 @@ func TestThePlanMakesUpForWhatWasNotDrawn(t *testing.T) {
 	require.Equal(t, start+9, r.now)
 	planned := func(r *rig) (p wire.Plan, today float64) {
 		d := r.decide().Decisions[0]
-		p = r.Plan(&d)
+		p = d.Plan()
 		for _, h := range p.Hours[:midnight-r.now] {
 			for _, mw := range h.MW {
 				today += mw
@@ -167,7 +169,7 @@ func TestThePlanMakesUpForWhatWasNotDrawn(t *testing.T) {
 	require.InDelta(t, 600, p.DrawnMWh+today, 1e-5)
 
 	r.observe(wire.Telemetry{Hour: r.now.Time(), AppliedMW: map[string]float64{"syracuse": 0}})
-	r.Apply(engine.Event{Override: &engine.Override{Kind: engine.Hold, From: midnight - 4, Until: midnight - 3}})
+	r.step(journal.Event{Override: &journal.Override{Kind: journal.Hold, From: midnight - 4, Until: midnight - 3}})
 	short, more := planned(r)
 	require.Less(t, short.DrawnMWh, p.DrawnMWh-0.99)
 	require.InDelta(t, 600, short.DrawnMWh+more, 1e-5)
@@ -179,15 +181,15 @@ func TestARevisionPlansOverThePostedHours(t *testing.T) {
 	before := r.run(72 + 3)
 	lowered, _ := testenv.Example(t, "training-")
 	*lowered.Limits[0].Max = before.Bounds[0].Upper - 1
-	r.Apply(engine.Event{Configure: &engine.Configure{Config: lowered, Now: r.now}})
-	out := r.Apply(engine.Event{Review: &engine.Review{Now: r.now}})
+	r.configure(lowered)
+	out := r.step(journal.Event{Review: &journal.Review{Now: r.now}})
 	require.Empty(t, out.Alerts, "the day's energy is still within reach")
-	require.Len(t, r.Plan(&out.Decisions[0]).Hours, int(market.DayAheadEnd(r.now)-r.now))
+	require.Len(t, out.Decisions[0].Plan().Hours, int(market.DayAheadEnd(r.now)-r.now))
 }
 
 func TestRevisionsAreNumberedAboveThoseOnNATSAfterARestore(t *testing.T) {
 	r := newRig(t, "")
-	r.Apply(engine.Event{Restored: &engine.Restored{Sent: map[market.Hour]int{firstHour: 2}}})
+	r.step(journal.Event{Restored: &journal.Restored{Sent: map[market.Hour]int{firstHour: 2}}})
 	require.Equal(t, 3, r.run(1).Revision)
 	require.Equal(t, 1, r.run(1).Revision)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/safeoco"
 )
@@ -22,19 +23,18 @@ const (
 	forecastRidge = 2
 )
 
-// Settled is one past hour's prices at each site.
-type Settled struct {
-	Hour     market.Hour `json:"hour"`
-	DayAhead []float64   `json:"day_ahead"`
-	RealTime []float64   `json:"real_time"`
-}
-
 // forecaster predicts the real-time price as the day-ahead price plus a spread,
 // regressed online on the spreads already posted. The sites share the weights.
 type forecaster struct {
-	Through market.Hour   `json:"through"`
-	Recent  []Settled     `json:"recent"`
-	Fit     safeoco.Ridge `json:"fit"`
+	Through market.Hour       `json:"through"`
+	Recent  []journal.Settled `json:"recent"`
+	Fit     safeoco.Ridge     `json:"fit"`
+}
+
+// forgetSites drops what is tied to the order of the sites. The weights are not.
+func (f *forecaster) forgetSites() {
+	f.Recent = nil
+	f.Through = 0
 }
 
 // priceScale makes spreads of calm and of dear hours comparable.
@@ -56,7 +56,8 @@ func (f *forecaster) features(h market.Hour, j int, dayAhead float64) (phi [feat
 		v := spread(s.RealTime[j], s.DayAhead[j], 0.3)
 		switch age {
 		case lag:
-			phi[1], phi[2] = v, spread(s.DayAhead[j], dayAhead, 0.3)
+			phi[1] = v
+			phi[2] = spread(s.DayAhead[j], dayAhead, 0.3)
 			phi[6] = spread(s.RealTime[j], s.DayAhead[j], 2)
 		case lag + 1:
 			phi[3] = v
@@ -69,7 +70,7 @@ func (f *forecaster) features(h market.Hour, j int, dayAhead float64) (phi [feat
 }
 
 // expect takes in the newly settled hours and returns the prices to decide on.
-func (f *forecaster) expect(cfg *fleet.Config, in *Decide) [][]float64 {
+func (f *forecaster) expect(cfg *fleet.Config, in *journal.Decide) [][]float64 {
 	if cfg.Settlement != fleet.RealTime {
 		return in.Prices
 	}
@@ -84,7 +85,8 @@ func (f *forecaster) expect(cfg *fleet.Config, in *Decide) [][]float64 {
 			phi := f.features(s.Hour, j, dayAhead)
 			f.Fit.Add(phi[:], spread(s.RealTime[j], dayAhead, 1))
 		}
-		f.Recent = slices.DeleteFunc(append(f.Recent, s), func(old Settled) bool { return old.Hour < s.Hour-spreadHours })
+		f.Recent = append(f.Recent, s)
+		f.Recent = slices.DeleteFunc(f.Recent, func(old journal.Settled) bool { return old.Hour < s.Hour-spreadHours })
 		f.Through = s.Hour
 	}
 	if len(in.Prices) == 0 || in.Prices[0] == nil || cfg.Forecast == fleet.DayAhead || len(f.Recent) == 0 || f.Through < in.Hour-spreadHours {

@@ -1,33 +1,105 @@
 package engine
 
 import (
+	"fmt"
+	"slices"
+
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
+	"headroom/internal/plan"
+	"headroom/internal/wire"
 )
 
-// Inputs gathers what [Decide] needs for hour h from the prices posted so far.
-// Day-ahead prices at or after end are treated as not posted.
-func (e *Engine) Inputs(h market.Hour, dayAhead, realTime market.Series, end market.Hour) *Decide {
-	d := &Decide{Hour: h}
-	if d.Prices = PricesFrom(dayAhead, market.Span{From: h, To: end}, e.zones); e.Config.Settlement != fleet.RealTime {
-		return d
+// Sources is what has been posted by the time that an hour is decided.
+type Sources struct {
+	DayAhead, RealTime market.Series
+	// End is the first hour whose day-ahead price counts as not posted.
+	End market.Hour
+}
+
+// Inputs returns the event that decides hour h.
+func (e *Engine) Inputs(h market.Hour, from Sources) journal.Event {
+	in := &journal.Decide{Hour: h, Prices: PricesFrom(from.DayAhead, market.Span{From: h, To: from.End}, e.zones)}
+	if e.Config.Settlement == fleet.RealTime {
+		in.Settled = e.newlySettled(h, from)
 	}
-	for _, row := range realTime.Within(market.Span{From: max(e.Prices.Through+1, h-PriceMemory), To: market.RealTimeEnd(h)}) {
-		s := Settled{Hour: row.Hour, DayAhead: make([]float64, len(e.zones)), RealTime: make([]float64, len(e.zones))}
-		if dayAhead.Fill(s.DayAhead, row.Hour, e.zones) && realTime.Fill(s.RealTime, row.Hour, e.zones) {
-			d.Settled = append(d.Settled, s)
+	return journal.Event{Decide: in}
+}
+
+func (e *Engine) newlySettled(h market.Hour, from Sources) (settled []journal.Settled) {
+	span := market.Span{From: max(e.Prices.Through+1, h-PriceMemory), To: market.RealTimeEnd(h)}
+	for _, row := range from.RealTime.Within(span) {
+		s := journal.Settled{Hour: row.Hour, DayAhead: make([]float64, len(e.zones)), RealTime: make([]float64, len(e.zones))}
+		if from.DayAhead.Fill(s.DayAhead, row.Hour, e.zones) && from.RealTime.Fill(s.RealTime, row.Hour, e.zones) {
+			settled = append(settled, s)
 		}
 	}
-	return d
+	return settled
 }
 
 // PricesFrom returns the zones' prices for each hour of a span, up to the last
 // that has them all. An hour before that which lacks one is nil.
 func PricesFrom(series market.Series, span market.Span, zones []market.Zone) (prices [][]float64) {
-	for h := span.From; h < min(span.To, span.From+MaxPlanHours); h++ {
-		if price := make([]float64, len(zones)); series.Fill(price, h, zones) {
-			prices = append(append(prices, make([][]float64, int(h-span.From)-len(prices))...), price)
+	for h := span.From; h < min(span.To, span.From+plan.MaxHours); h++ {
+		price := make([]float64, len(zones))
+		if !series.Fill(price, h, zones) {
+			continue
 		}
+		gap := int(h-span.From) - len(prices)
+		prices = append(prices, make([][]float64, gap)...)
+		prices = append(prices, price)
 	}
 	return prices
+}
+
+// admitHour opens a new hour.
+func (e *Engine) admitHour(in *journal.Decide, alerts *alerts) (agenda, error) {
+	if err := e.checkInputs(in); err != nil {
+		return agenda{}, err
+	}
+	if e.First == 0 {
+		e.First = in.Hour
+		for _, l := range e.Limits {
+			l.Begin(in.Hour)
+		}
+	}
+	e.expireOrders(in.Hour)
+	due := agenda{hours: []market.Hour{in.Hour}, stop: e.updateLimits(alerts)}
+	outlooks := e.outlooks(in)
+	if outlooks[0].Price == nil {
+		zones := slices.Compact(slices.Sorted(slices.Values(e.zones)))
+		due.stop = fmt.Sprint("no price for this hour in one or more of ", zones)
+		alerts.remind(in.Hour, wire.NoPrice, "", due.stop)
+	}
+	e.open(in.Hour, outlooks[0])
+	e.Ahead = outlooks[1:]
+	return due, nil
+}
+
+func (e *Engine) checkInputs(in *journal.Decide) error {
+	if in.Hour <= e.Last() {
+		return fmt.Errorf("hour %s is not after %s", in.Hour, e.Last())
+	}
+	fits := true
+	for _, price := range in.Prices {
+		fits = fits && (price == nil || len(price) == len(e.zones))
+	}
+	for _, s := range in.Settled {
+		fits = fits && len(s.DayAhead) == len(e.zones) && len(s.RealTime) == len(e.zones)
+	}
+	if !fits {
+		return fmt.Errorf("the prices for %s are not one for each site", in.Hour)
+	}
+	return nil
+}
+
+// outlooks returns what the inputs say of their own hour and of those after it.
+func (e *Engine) outlooks(in *journal.Decide) []outlook {
+	prices := e.Prices.expect(e.Config, in)
+	outlooks := make([]outlook, max(1, len(prices)))
+	for t, price := range prices {
+		outlooks[t].Price = price
+	}
+	return outlooks
 }

@@ -1,91 +1,74 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 
+	"headroom/internal/fleet"
+	"headroom/internal/journal"
+	"headroom/internal/limit"
 	"headroom/internal/market"
+	"headroom/internal/plan"
 	"headroom/internal/wire"
 )
-
-// Review asks whether the allocations already sent, from hour Now on, still stand.
-type Review struct {
-	Now market.Hour `json:"now"`
-}
 
 // NeedsReview reports whether something has happened that cannot wait for the next decision.
 func (e *Engine) NeedsReview() bool { return e.Unreviewed }
 
-func (e *Engine) review(now market.Hour) {
-	alarm := e.Alarm
-	e.Alarm, e.Unreviewed = "", false
-	standing := e.Hours[e.find(now):]
-	if len(standing) == 0 && e.First != 0 {
-		e.refresh(now)
+// admitReview puts the hours from now on up for revision.
+func (e *Engine) admitReview(now market.Hour, alerts *alerts) agenda {
+	found := e.updateLimits(alerts)
+	due := agenda{revising: true, stop: cmp.Or(e.Alarm, found)}
+	for _, r := range e.Hours.from(now) {
+		due.hours = append(due.hours, r.Hour)
 	}
-	for _, r := range standing {
-		reason := e.refresh(r.Hour)
-		if alarm != "" {
-			reason = alarm
-		}
-		held := e.holdAt(r.Hour) != nil
-		if held && r.Mode != wire.Hold || !slices.Equal(r.Asked, e.baseline) && (reason != "" || !e.stands(r)) {
-			e.issue(r, e.choose(r.Hour, e.pricesFrom(r.Hour), reason))
-		}
-	}
+	e.Alarm = ""
+	e.Unreviewed = false
+	return due
 }
 
-// pricesFrom returns the prices last seen for a decided hour and those after it.
-func (e *Engine) pricesFrom(h market.Hour) [][]float64 {
-	prices := make([][]float64, e.Last()+1-h)
-	for _, r := range e.Hours[e.find(h):] {
-		prices[r.Hour-h] = r.Price
+// stands reports whether an hour's allocation needs no revision.
+func (e *Engine) stands(r *record, horizon *plan.Horizon, certificates []limit.Certificate, stop string) bool {
+	slot := &horizon.Slots[0]
+	if e.holdAt(r.Hour) != nil && r.Mode != wire.Hold {
+		return false
 	}
-	return append(prices, e.Ahead...)
-}
-
-// stands reports whether an hour's allocation is still inside the limits and the fleet's totals.
-// Margins move a little with every reading; a miss smaller than the noise is not worth a revision
-// unless the limit itself was changed.
-func (e *Engine) stands(r *record) bool {
+	if slices.Equal(r.Asked, slot.Fallback) {
+		return true
+	}
+	if stop != "" || slot.Shortfall(r.Asked) > plan.Tolerance {
+		return false
+	}
 	for j, mw := range r.Asked {
-		if s := &e.Config.Sites[j]; mw < s.MinMW || mw > s.MaxMW {
+		if mw < slot.Lo[j] || mw > slot.Hi[j] {
 			return false
 		}
 	}
-	for _, l := range e.Limits {
-		iv := l.bounds(r.Asked)
-		for _, side := range l.sides {
-			if room := iv.room(side); room < -l.spec.Noise || room < 0 && r.Hour < l.BoundsSince {
-				return false
-			}
+	for i := range certificates {
+		if !e.stillInside(r, i, &certificates[i]) {
+			return false
 		}
 	}
-	return e.allocator.shortfall(r.Asked) <= knownTolerance
+	return true
 }
 
-// Restored says that NATS holds allocations which the stored history does not,
-// as after a restore from backup.
-type Restored struct {
-	// Sent is the highest revision on NATS of each hour that is not over. New ones are numbered above it.
-	Sent map[market.Hour]int `json:"sent"`
+// stillInside allows for margins that move a little with every reading: a miss
+// smaller than the noise is not worth a revision, unless the limit itself was changed.
+func (e *Engine) stillInside(r *record, i int, c *limit.Certificate) bool {
+	allowed := c.Spec.Noise
+	if r.Hour < e.Limits[i].BoundsSince {
+		allowed = 0
+	}
+	iv := c.Interval(r.Asked)
+	return !slices.ContainsFunc(c.Sides, func(side fleet.Side) bool { return iv.Room(side) < -allowed })
 }
 
-func (e *Engine) restored(in *Restored) {
+func (e *Engine) restored(in *journal.Restored) {
 	e.Sent = in.Sent
 	for _, r := range e.Hours {
 		if in.Sent[r.Hour] > r.Revision {
 			r.Revision = in.Sent[r.Hour] // the sites follow something else, so the hour teaches nothing
-			e.touch(r.Hour)
+			e.changed(r)
 		}
-	}
-}
-
-// Adopt makes the state agree with an allocation as it was stored. Recovery
-// uses it, so that what the sites were really told outranks any recomputation.
-func (e *Engine) Adopt(a *wire.Allocation) {
-	r := e.record(market.HourOf(a.Hour))
-	if mw, whole := e.Config.InOrder(a.MW); r != nil && whole && (r.Revision != a.Revision || !slices.Equal(mw, r.Asked)) {
-		r.Asked, r.Revision, r.Mode = mw, a.Revision, a.Mode
-		e.touch(r.Hour)
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
@@ -32,17 +33,31 @@ func newRig(t *testing.T, prefix string) *rig {
 	r := &rig{Engine: new(engine.Engine), t: t, rng: rand.New(rand.NewPCG(1, 1)), now: firstHour - 1}
 	r.cfg, r.plant = testenv.Example(t, prefix)
 	r.prices = market.Synthesize(market.Span{From: firstHour, To: firstHour + 2000}, 1)
-	r.Apply(engine.Event{Configure: &engine.Configure{Config: r.cfg}})
+	r.configure(r.cfg)
 	return r
+}
+
+func (r *rig) step(ev journal.Event) engine.Output {
+	r.t.Helper()
+	out, err := r.Step(ev)
+	require.NoError(r.t, err)
+	return out
+}
+
+func (r *rig) configure(cfg *fleet.Config) engine.Output {
+	r.t.Helper()
+	ev, err := engine.Configure(cfg, r.now)
+	require.NoError(r.t, err)
+	return r.step(ev)
 }
 
 // decide begins the next hour, with nothing delivered yet.
 func (r *rig) decide() engine.Output {
 	r.now++
-	return r.Apply(engine.Event{Decide: r.Inputs(r.now, r.prices, nil, market.DayAheadEnd(r.now))})
+	return r.step(r.Inputs(r.now, engine.Sources{DayAhead: r.prices, End: market.DayAheadEnd(r.now)}))
 }
 
-func (r *rig) deliver() { r.Apply(engine.Event{Delivered: &engine.Delivered{Hour: r.now}}) }
+func (r *rig) deliver() { r.step(journal.Event{Delivered: &journal.Delivered{Hour: r.now}}) }
 
 func (r *rig) read(mw []float64) (t wire.Telemetry, violated bool) {
 	values := make([]float64, len(r.plant.Limits))
@@ -56,7 +71,7 @@ func (r *rig) read(mw []float64) (t wire.Telemetry, violated bool) {
 func (r *rig) observe(t wire.Telemetry) { r.Observe(r.Observation(&t)) }
 
 // run plays honest hours and returns the last decision.
-func (r *rig) run(hours int) (d engine.Decision) {
+func (r *rig) run(hours int) (d *engine.Decision) {
 	for range hours {
 		d = r.decide().Decisions[0]
 		r.deliver()
@@ -79,5 +94,5 @@ func (r *rig) restarted() *rig {
 // next decides the next hour and returns its message and explanation.
 func (r *rig) next() (wire.Allocation, wire.Explanation) {
 	d := r.decide().Decisions[0]
-	return r.Message(&d), r.Explain(&d)
+	return d.Message(), d.Explanation()
 }

@@ -16,6 +16,7 @@ import (
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/fleet/yamlfile"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/wire"
 )
@@ -92,7 +93,7 @@ func (s *scenario) do(words []string) {
 		}
 		s.cfg, err = fleet.Parse("fleet.yaml", s.yaml)
 		require.NoError(s.t, err)
-		s.show(s.Apply(engine.Event{Configure: &engine.Configure{Config: s.cfg, Now: s.now}}))
+		s.show(s.configure(s.cfg))
 	case "noprice":
 		s.prices.At(s.now + 1).Has = 0
 	case "learnt":
@@ -102,7 +103,7 @@ func (s *scenario) do(words []string) {
 		}
 		s.out.WriteString("\n")
 	default:
-		s.Apply(engine.Event{Override: &engine.Override{Kind: engine.OverrideKind(words[0]), Now: s.now, Limit: words[len(words)-1]}})
+		s.step(journal.Event{Override: &journal.Override{Kind: journal.OverrideKind(words[0]), Now: s.now, Limit: words[len(words)-1]}})
 	}
 	s.review()
 }
@@ -122,7 +123,7 @@ func (s *scenario) show(out engine.Output) {
 
 func (s *scenario) review() {
 	if s.NeedsReview() {
-		out := s.Apply(engine.Event{Review: &engine.Review{Now: s.now}})
+		out := s.step(journal.Event{Review: &journal.Review{Now: s.now}})
 		for _, d := range out.Decisions {
 			fmt.Fprintf(&s.out, "  revision %d: %s\n", d.Revision, kind(d.Mode))
 		}

@@ -2,29 +2,35 @@ package fleet
 
 import "math"
 
-// Loss returns the objective for one hour, in dollars: the cost of power, less
-// the value of the work done, plus the cost of moving from previous, which may be nil.
+// Loss returns one hour's objective, in dollars: the cost of power, less the value
+// of the work done, plus the cost of moving from previous, which may be nil.
+// It is what a planner minimises; what is paid is counted by the ledger.
 func (c *Config) Loss(mw, price, previous []float64) float64 {
-	loss := c.Objective.JobValue*c.Objective.JobsPerHour + c.EnergyCost(mw, price)
+	loss := c.Objective.JobValue * c.Objective.JobsPerHour
 	for j := range c.Sites {
-		s := &c.Sites[j]
-		loss -= c.Objective.JobValue * s.Jobs(mw[j])
-		if s.ValuePerMWh != nil {
-			loss -= *s.ValuePerMWh * mw[j]
-		}
+		loss += c.Sites[j].EnergyCost(mw[j], price[j]) - c.WorkValue(j, mw[j])
 		if previous != nil {
-			loss += c.Objective.MoveCost * (mw[j] - previous[j]) * (mw[j] - previous[j])
+			loss += c.MoveCost(previous[j], mw[j])
 		}
 	}
 	return loss
 }
 
-// EnergyCost returns what one hour's power costs, adders included.
-func (c *Config) EnergyCost(mw, price []float64) (cost float64) {
-	for j := range c.Sites {
-		cost += (price[j] + c.Sites[j].AdderPerMWh) * mw[j]
+// EnergyCost returns what an hour's power costs at the site, its adder included.
+func (s *Site) EnergyCost(mw, price float64) float64 { return (price + s.AdderPerMWh) * mw }
+
+// WorkValue returns what site j's work in an hour is worth.
+func (c *Config) WorkValue(j int, mw float64) float64 {
+	s := &c.Sites[j]
+	if s.ValuePerMWh != nil {
+		return *s.ValuePerMWh * mw
 	}
-	return cost
+	return c.Objective.JobValue * s.Jobs(mw)
+}
+
+// MoveCost returns the cost of a site's change of draw between two hours.
+func (c *Config) MoveCost(from, to float64) float64 {
+	return c.Objective.MoveCost * (to - from) * (to - from)
 }
 
 // Jobs returns the jobs that a site serves in an hour. A site with a flat value counts none.

@@ -9,6 +9,7 @@ import (
 	"headroom/examples"
 	"headroom/internal/backtest"
 	"headroom/internal/cone"
+	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/plant"
@@ -74,9 +75,7 @@ func runningFigures(cfg *fleet.Config, score *backtest.Score) []report.Series {
 	series := []report.Series{{Name: score.Policy}, {Name: score.Policy}, {Name: score.Policy}}
 	var money, unserved, violations float64
 	for t, step := range score.Steps {
-		if step.Price != nil {
-			money += cfg.EnergyCost(step.MW, step.Price)
-		}
+		money += step.Bill.Paid()
 		unserved += cfg.Objective.JobsPerHour
 		for j, mw := range step.MW {
 			unserved -= cfg.Sites[j].Jobs(mw)
@@ -133,10 +132,16 @@ func (p *fleetOSOCO) scale(dst, values []float64) []float64 {
 	return dst
 }
 
-func (p *fleetOSOCO) Decide(market.Hour) backtest.Choice { return backtest.Choice{MW: p.learner.Act()} }
+func (p *fleetOSOCO) Decide(market.Hour) (backtest.Choice, error) {
+	return backtest.Choice{MW: p.learner.Act()}, nil
+}
 
-func (p *fleetOSOCO) Observe(h market.Hour, readings []float64) {
-	if p.prices.Fill(p.price, h, p.cfg.Zones()) {
+func (p *fleetOSOCO) Observe(o engine.Observation) {
+	readings := make([]float64, len(o.Readings))
+	for _, reading := range o.Readings {
+		readings[reading.Index] = reading.Value
+	}
+	if p.prices.Fill(p.price, o.Hour, p.cfg.Zones()) {
 		p.readings = p.scale(p.readings[:0], readings)
 		p.learner.Learn(p.readings, p)
 	}

@@ -24,6 +24,8 @@ type Slot struct {
 	Hour market.Hour
 	// Fleet is the config as it stands in this hour: the value of work and the demand.
 	Fleet *fleet.Config
+	// Signals holds the values that are known for the hour.
+	Signals fleet.Values
 	// Lo and Hi are the range that each site may draw in. Orders narrow it, and Lo = Hi pins a site.
 	Lo, Hi []float64
 	// Fallback is where the sites go if they hear nothing.
@@ -62,6 +64,29 @@ type Plan struct {
 	MW [][]float64
 	// Worth holds, for each of the first slot's Limits, the dollars that one more unit of it would save.
 	Worth []float64
+	// EnergyPrice is what the plan would save, per MWh, if the day needed less.
+	EnergyPrice float64
 	// Short is set if some demand could not be met, and MW comes as close as it can.
 	Short bool
+}
+
+// First returns the first slot's draw, or nil.
+func (p *Plan) First() []float64 {
+	if p.MW == nil {
+		return nil
+	}
+	return p.MW[0]
+}
+
+// NewSlot returns an hour that no order touches.
+func NewSlot(cfg *fleet.Config, h market.Hour, price []float64) Slot {
+	lo, hi := cfg.Box()
+	return Slot{Hour: h, Fleet: cfg, Lo: lo, Hi: hi, Fallback: cfg.Baseline(), Price: price}
+}
+
+// FirstHour returns a copy of the horizon that has its first slot alone.
+func (h *Horizon) FirstHour() *Horizon {
+	hour := *h
+	hour.Slots = []Slot{h.Slots[0]}
+	return &hour
 }

@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"headroom/internal/fleet"
+	"headroom/internal/ledger"
+	"headroom/internal/market"
 )
 
 // Score adds up what the simulated sites did.
@@ -15,21 +17,25 @@ type Score struct {
 	Loss         float64 `json:"loss"`
 	BaselineLoss float64 `json:"baseline_loss"`
 
-	previous []float64
+	money    ledger.Comparison
 	violated time.Time
 }
 
 // Add counts one played allocation.
 func (s *Score) Add(cfg *fleet.Config, p *Played) {
 	if p.Excess > 0 && !p.Allocation.Hour.Equal(s.violated) {
-		s.Violations, s.violated = s.Violations+1, p.Allocation.Hour
+		s.Violations++
+		s.violated = p.Allocation.Hour
 	}
-	if !p.Revised {
-		s.Hours++
-		if price, priced := cfg.InOrder(p.Allocation.Price); priced {
-			s.Loss += cfg.Loss(p.MW, price, s.previous)
-			s.BaselineLoss += cfg.Loss(cfg.Baseline(), price, nil)
-		}
+	if p.Revised {
+		return
 	}
-	s.previous = p.MW
+	s.Hours++
+	entry := ledger.Entry{Hour: market.HourOf(p.Allocation.Hour), Fleet: cfg, MW: p.MW}
+	if price, priced := cfg.InOrder(p.Allocation.Price); priced {
+		entry.Price = price
+	}
+	s.money.Add(entry)
+	s.Loss = s.money.Drawn.Total.Loss()
+	s.BaselineLoss = s.money.Baseline.Total.Loss()
 }

@@ -80,7 +80,8 @@ func (s *Store) Commit(ctx context.Context, c *Commit) error {
 		b.Queue(`INSERT INTO journal (fleet, seq, telemetry_through, event) VALUES ($1, $2, $3, $4)`, fleet, seq, c.After.Telemetry, c.Event)
 	}
 	for _, d := range c.Decisions {
-		b.Queue(`INSERT INTO decisions (fleet, hour, revision, seq, body, explanation, deadline) VALUES ($1, $2, $3, $4, $5, $6, $7)`,
+		b.Queue(`INSERT INTO decisions (fleet, hour, revision, seq, body, explanation, deadline, digest)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, sha256(convert_to($5, 'UTF8')))`,
 			fleet, d.Hour, d.Revision, seq, string(d.Body), d.Explanation, d.Deadline)
 	}
 	for _, body := range c.Alerts {
@@ -128,6 +129,21 @@ func (s *Store) Journal(ctx context.Context, fleet string, seq int64, limit int)
 	return list[Entry](ctx, s, `SELECT seq, telemetry_through, event,
 			ARRAY(SELECT body FROM decisions d WHERE d.fleet = j.fleet AND d.seq = j.seq ORDER BY hour, revision)
 		FROM journal j WHERE fleet = $1 AND seq > $2 ORDER BY seq LIMIT $3`, fleet, seq, limit)
+}
+
+// Evidence is what is stored beside a decision's body.
+type Evidence struct {
+	Hour        time.Time
+	Revision    int
+	Explanation []byte
+	// Intact is false if the body is not the one whose digest was stored.
+	Intact bool
+}
+
+// Evidence returns that of the decisions of one journal entry, in the order of [Entry.Bodies].
+func (s *Store) Evidence(ctx context.Context, fleet string, seq int64) ([]Evidence, error) {
+	return list[Evidence](ctx, s, `SELECT hour, revision, explanation, digest IS NOT DISTINCT FROM sha256(convert_to(body, 'UTF8'))
+		FROM decisions WHERE fleet = $1 AND seq = $2 ORDER BY hour, revision`, fleet, seq)
 }
 
 // Snapshots returns a fleet's snapshots, the newest first. Two are kept.

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"headroom/internal/fleet"
+	"headroom/internal/ledger"
 	"headroom/internal/market"
 	"headroom/internal/report"
 	"headroom/internal/store"
@@ -40,7 +41,7 @@ func (f *Fleet) Past(ctx context.Context, days int) (*Past, error) {
 	}
 	p.span.From = market.HourOf(hours[0].Hour)
 	zones := f.Config.Zones()
-	var previous []float64
+	var money ledger.Comparison
 	for _, h := range hours {
 		at := market.HourOf(h.Hour)
 		p.hours[at] = h
@@ -48,13 +49,11 @@ func (f *Fleet) Past(ctx context.Context, days int) (*Past, error) {
 		if f.Config.Settlement == fleet.RealTime {
 			priced = settled.Fill(price, at, zones)
 		}
-		baseline, whole := f.Config.InOrder(h.FallbackMW)
-		drawn := h.drawn(f.Config)
-		if priced && whole {
-			p.Saving += f.Config.Loss(baseline, price, nil) - f.Config.Loss(drawn, price, previous)
+		if !priced {
+			price = nil
 		}
+		p.Saving += money.Add(ledger.Entry{Hour: at, Fleet: f.Config, MW: h.drawn(f.Config), Price: price}).Total
 		p.saved.Add(float64(h.Hour.Unix()), p.Saving)
-		previous = drawn
 	}
 	return p, nil
 }

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"headroom/internal/engine"
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/store"
 	"headroom/internal/wire"
@@ -38,8 +38,8 @@ func Open(ctx context.Context, db *store.Store, name string, wall time.Time) (*F
 	if err != nil {
 		return nil, fmt.Errorf("fleet %q: %w", name, err)
 	}
-	f := &Fleet{Config: new(fleet.Config), db: db, stored: stored, wall: wall}
-	if err := json.Unmarshal(stored.Config, f.Config); err != nil {
+	f := &Fleet{db: db, stored: stored, wall: wall}
+	if f.Config, err = fleet.Decode(stored.Config); err != nil {
 		return nil, err
 	}
 	f.Now = f.Config.Clock.At(wall)
@@ -143,7 +143,7 @@ type Status struct {
 
 // Override is an operator's order, and when it was given.
 type Override struct {
-	engine.Override
+	journal.Override
 	At time.Time `json:"at"`
 	// Taken is false until a leader has acted on it.
 	Taken bool `json:"taken"`
@@ -200,7 +200,7 @@ func (f *Fleet) readOverrides(ctx context.Context, s *Status) error {
 		if err := json.Unmarshal(note.Body, &o.Override); err != nil {
 			return err
 		}
-		if resumed = resumed || o.Kind == engine.Resume; o.Kind == engine.Hold && !resumed && (o.Until == 0 || o.Until > market.HourOf(f.Now)) {
+		if resumed = resumed || o.Kind == journal.Resume; o.Kind == journal.Hold && !resumed && (o.Until == 0 || o.Until > market.HourOf(f.Now)) {
 			s.Holds = append(s.Holds, o)
 		}
 		if len(s.Overrides) < overridesShown {

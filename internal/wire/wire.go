@@ -21,6 +21,9 @@ const (
 	Hold     Mode = "hold"
 )
 
+// Modes lists them all.
+var Modes = []Mode{Explore, Optimize, Baseline, Hold}
+
 // Allocation tells the sites how much to draw in one hour.
 type Allocation struct {
 	Schema     int                `json:"schema"`

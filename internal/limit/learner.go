@@ -1,4 +1,4 @@
-package engine
+package limit
 
 import (
 	"fmt"
@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"headroom/internal/dense"
-	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/safeoco"
 	"headroom/internal/wire"
@@ -71,11 +70,6 @@ type sample struct {
 	known, steady, over bool
 }
 
-type finding struct {
-	kind    wire.AlertKind
-	message string
-}
-
 func (n *learner) clone() learner {
 	c := *n
 	c.Current, c.Next, c.Former, c.LastX = n.Current.clone(), n.Next.clone(), n.Former.clone(), slices.Clone(n.LastX)
@@ -84,9 +78,10 @@ func (n *learner) clone() learner {
 
 // assumptions splits the limit's share of the risk over every estimator that
 // it will ever have: 9/10 for the first, and 1/(10·k·(k+1)) for the k-th after it.
-func (n *learner) assumptions(l *limit, m *model) safeoco.Assumptions {
+func (n *learner) assumptions(l *Limit, m *model) safeoco.Assumptions {
 	a := safeoco.Assumptions{Noise: max(l.spec.Noise, n.Watch.Noise), Sensitivity: l.spec.Sensitivity, Drift: l.spec.Drift}
-	if a.Confidence = l.confidence + logTenNinths; m.Epoch > 0 {
+	a.Confidence = l.confidence + logTenNinths
+	if m.Epoch > 0 {
 		a.Confidence = l.confidence + math.Log(10*float64(m.Epoch)*float64(m.Epoch+1))
 	}
 	return a
@@ -94,7 +89,7 @@ func (n *learner) assumptions(l *limit, m *model) safeoco.Assumptions {
 
 var logTenNinths = math.Log(10.0 / 9)
 
-func (n *learner) anchor(l *limit, s sample) *model {
+func (n *learner) anchor(l *Limit, s sample) *model {
 	m := &model{Epoch: n.Epochs}
 	m.Estimator = safeoco.NewEstimator(s.x, s.y, int64(s.hour), n.assumptions(l, m))
 	n.Epochs++
@@ -109,13 +104,14 @@ func (n *learner) forget() {
 	n.Current, n.Next, n.Learnt, n.Watch.Lean = nil, nil, 0, [2]float64{}
 }
 
-func (n *learner) take(l *limit, s sample) (found finding) {
+// fold takes in one hour.
+func (n *learner) fold(l *Limit, s sample) (found Finding) {
 	if s.over {
 		n.forget()
 		if (s.known || s.steady) && dense.Distance(s.x, l.baseline)*l.spec.Sensitivity <= l.spec.Noise {
-			return finding{wire.BaselineOverLimit, baselineOver(l, s.y)}
+			return baselineOver(l.spec, s.y)
 		}
-		return finding{wire.OverLimit, fmt.Sprintf("%s read beyond its limit (%s), averaging %.6g; going to the baseline to relearn it", l.spec.Name, l.spec.Range(), s.y)}
+		return Finding{Kind: wire.OverLimit, Message: fmt.Sprintf("%s read beyond its limit (%s), averaging %.6g; going to the baseline to relearn it", l.spec.Name, l.spec.Range(), s.y)}
 	}
 	if !s.known || n.Strikes >= 2 {
 		return found
@@ -128,18 +124,20 @@ func (n *learner) take(l *limit, s sample) (found finding) {
 		return n.begin(l, s)
 	}
 	n.Trouble, n.Heard = "", s.hour
-	if found = n.judge(l, s); n.Current != nil {
+	found = n.judge(l, s)
+	if n.Current != nil {
 		n.learn(l, s)
 	}
 	return found
 }
 
 // miss returns a reading's distance from a model's prediction, and the most that honest error explains.
-func (n *learner) miss(l *limit, m *model, s sample) (residual, allowed, standardised float64) {
+func (n *learner) miss(l *Limit, m *model, s sample) (residual, allowed, standardised float64) {
 	a := n.assumptions(l, m)
 	expected, spread := m.Predict(s.x)
 	radius, drift := m.Radius(int64(s.hour), a)
-	if residual = s.y - expected; n.frozen(l) {
+	residual = s.y - expected
+	if n.frozen(l) {
 		drift = radius // a frozen estimate keeps its error, so its residuals may lean that far
 	}
 	unexplained := math.Copysign(max(0, math.Abs(residual)-drift*spread), residual)
@@ -147,9 +145,9 @@ func (n *learner) miss(l *limit, m *model, s sample) (residual, allowed, standar
 }
 
 // repeated handles a reading identical to the last. It never teaches anything.
-func (n *learner) repeated(l *limit, s sample) finding {
+func (n *learner) repeated(l *Limit, s sample) Finding {
 	if n.Trouble != "" {
-		return finding{}
+		return Finding{}
 	}
 	if !slices.Equal(s.x, n.LastX) {
 		n.Repeats++
@@ -159,25 +157,25 @@ func (n *learner) repeated(l *limit, s sample) finding {
 	shouldVary := n.Learnt <= 1 || seen.Count >= trustedCount && seen.Squares > 0.1*seen.Count*l.spec.Noise*l.spec.Noise
 	if residual, allowed, _ := n.miss(l, n.Current, s); math.Abs(residual) <= allowed && (n.Repeats < stuckRun || !shouldVary) {
 		n.Heard = s.hour
-		return finding{}
+		return Finding{}
 	}
 	n.Trouble = fmt.Sprintf("the meter of %s is stuck at %.6g while the draw changes", l.spec.Name, s.y)
-	return finding{wire.MeterStuck, n.Trouble}
+	return Finding{Kind: wire.MeterStuck, Message: n.Trouble}
 }
 
 // begin anchors a new estimator, unless the reading is too unlike those before it to be the same meter.
-func (n *learner) begin(l *limit, s sample) finding {
+func (n *learner) begin(l *Limit, s sample) Finding {
 	if n.implausible(l, s) {
 		if n.Trouble != "" {
-			return finding{}
+			return Finding{}
 		}
 		return n.distrust(l, s)
 	}
 	n.Current, n.Learnt, n.Trouble, n.Heard = n.anchor(l, s), 1, "", s.hour
-	return finding{}
+	return Finding{}
 }
 
-func (n *learner) implausible(l *limit, s sample) bool {
+func (n *learner) implausible(l *Limit, s sample) bool {
 	if n.Former == nil {
 		return false
 	}
@@ -186,42 +184,44 @@ func (n *learner) implausible(l *limit, s sample) bool {
 	return math.Abs(residual) > allowed && (ratio < 1.0/implausibleRatio || ratio > implausibleRatio)
 }
 
-func (n *learner) distrust(l *limit, s sample) finding {
+func (n *learner) distrust(l *Limit, s sample) Finding {
 	n.Trouble = fmt.Sprintf("%s reads %.6g, which cannot be squared with its earlier readings; check the meter and its unit, "+
 		"or run relearn if the reading is right", l.spec.Name, s.y)
-	return finding{wire.MeterImplausible, n.Trouble}
+	return Finding{Kind: wire.MeterImplausible, Message: n.Trouble}
 }
 
 // judge tests a reading against the current estimator, and forgets that estimator if it fails.
-func (n *learner) judge(l *limit, s sample) finding {
+func (n *learner) judge(l *Limit, s sample) Finding {
 	residual, allowed, standardised := n.miss(l, n.Current, s)
 	verdict := n.Watch.Add(standardised, max(l.spec.Noise, n.Watch.Noise))
 	if verdict == safeoco.Noisy && math.Abs(residual) <= 3*allowed {
-		return finding{wire.NoiseTooLow, fmt.Sprintf("%s scatters more than its declared noise of %g; using %.3g", l.spec.Name, l.spec.Noise, n.Watch.Noise)}
+		return Finding{Kind: wire.NoiseTooLow, Message: fmt.Sprintf("%s scatters more than its declared noise of %g; using %.3g", l.spec.Name, l.spec.Noise, n.Watch.Noise)}
 	}
 	if verdict == safeoco.Consistent && math.Abs(residual) <= allowed {
-		return finding{}
+		return Finding{}
 	}
 	if math.Abs(residual) > 3*allowed {
 		n.Strikes++
 	}
-	if n.forget(); n.Strikes >= 2 || n.implausible(l, s) {
+	n.forget()
+	if n.Strikes >= 2 || n.implausible(l, s) {
 		return n.distrust(l, s)
 	}
 	how := fmt.Sprintf("read %.6g where %.6g was expected", s.y, s.y-residual)
 	if verdict == safeoco.Shifted {
 		how = "has been reading to one side of its estimate"
 	}
-	return finding{wire.PlantChanged, fmt.Sprintf("%s %s; going to the baseline to relearn it", l.spec.Name, how)}
+	return Finding{Kind: wire.PlantChanged, Message: fmt.Sprintf("%s %s; going to the baseline to relearn it", l.spec.Name, how)}
 }
 
 // frozen reports whether so-pgd has fixed its conservative set. Under drift no set stays true, so it never does.
-func (n *learner) frozen(l *limit) bool {
+func (n *learner) frozen(l *Limit) bool {
 	return l.rounds > 0 && n.Learnt > l.rounds && l.spec.Drift == 0
 }
 
-func (n *learner) learn(l *limit, s sample) {
-	if n.Learnt++; n.Learnt >= trustedCount {
+func (n *learner) learn(l *Limit, s sample) {
+	n.Learnt++
+	if n.Learnt >= trustedCount {
 		n.Strikes = 0
 	}
 	if n.frozen(l) {
@@ -240,11 +240,4 @@ func (n *learner) learn(l *limit, s sample) {
 	if radius, drift := young.Radius(int64(s.hour), n.assumptions(l, young)); drift > renewalShare*radius && young.Count > 2*len(s.x) {
 		n.Current, n.Next = young, n.anchor(l, s)
 	}
-}
-
-// FirstMargin returns how far inside limit i its first reading must be for any step to be certified.
-func FirstMargin(cfg *fleet.Config, i int) float64 {
-	var l limit
-	l.bind(cfg, i)
-	return new(learner).assumptions(&l, &model{}).AnchorError()
 }

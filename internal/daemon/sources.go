@@ -1,0 +1,28 @@
+package daemon
+
+import (
+	"context"
+
+	"headroom/internal/engine"
+	"headroom/internal/fleet"
+	"headroom/internal/market"
+)
+
+// sources reads all that has been posted for deciding hour h.
+func (l *leader) sources(ctx context.Context, h market.Hour) (s engine.Sources, err error) {
+	cfg := l.cfg.Load()
+	s.End = h + engine.MaxHours
+	if cfg.Clock != nil {
+		s.End = market.DayAheadEnd(h) // a rehearsal's database holds its future too
+	}
+	from := h
+	if cfg.Settlement == fleet.RealTime {
+		from -= engine.PriceMemory
+		s.RealTime, err = l.Store.Prices(ctx, market.RealTime, market.Span{From: from, To: market.RealTimeEnd(h)})
+		if err != nil {
+			return s, err
+		}
+	}
+	s.DayAhead, err = l.Store.Prices(ctx, l.DayAhead, market.Span{From: from, To: s.End})
+	return s, err
+}

@@ -1,0 +1,39 @@
+package policy
+
+import (
+	"headroom/internal/limit"
+	"headroom/internal/plan"
+)
+
+// adviceWork, in hours·sites²·limits, shortens the advice of the largest fleets so that it cannot delay an allocation.
+const adviceWork = 2e7
+
+// Advise returns a draw for each slot after the first, whose own is mw, for a
+// fleet that does not plan. Each hour is solved by itself, over what is certified
+// now. An hour is nil if it will be spent at the fallback, and the last may be left out.
+func Advise(horizon *plan.Horizon, certificates []limit.Certificate, mw []float64) (later [][]float64) {
+	var planner plan.Planner
+	limits, _ := constraints(certificates, 1)
+	hour := horizon.FirstHour()
+	hour.Previous = mw
+	for t, slot := range horizon.Slots[1:] {
+		if t*len(mw)*len(mw)*len(certificates) > adviceWork {
+			break
+		}
+		var best plan.Plan
+		if slot.Price != nil {
+			slot.Limits = limits
+			if changed := laterCertificates(certificates, &slot); changed != nil {
+				slot.Limits, _ = constraints(changed, 1)
+			}
+			hour.Slots[0] = slot
+			best = planner.Hour(hour)
+		}
+		later = append(later, best.First())
+		hour.Previous = best.First()
+		if best.MW == nil {
+			hour.Previous = slot.Fallback
+		}
+	}
+	return later
+}
