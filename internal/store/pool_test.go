@@ -1,8 +1,11 @@
 package store_test
 
 import (
+	"fmt"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/pressly/goose/v3/lock"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
@@ -12,9 +15,16 @@ import (
 )
 
 func TestProgramsMigrateTogetherThroughPgBouncer(t *testing.T) {
-	for _, size := range []string{"1", "3"} {
+	const locks = `SELECT pid FROM pg_locks JOIN pg_database d ON d.oid = database
+		WHERE locktype = 'advisory' AND datname = current_database()`
+	for _, size := range []int{1, 3} {
 		direct := testenv.DirectDatabase(t)
-		pooled := testenv.PgBouncer(t, direct, "default_pool_size = "+size)
+		pooled := testenv.PgBouncer(t, direct, fmt.Sprint("default_pool_size = ", size))
+		// Holding the lock at first makes them all want the same step at once.
+		holder, err := pgx.Connect(t.Context(), direct)
+		require.NoError(t, err)
+		_, err = holder.Exec(t.Context(), `SELECT pg_advisory_lock($1)`, lock.DefaultLockID)
+		require.NoError(t, err)
 		var programs errgroup.Group
 		for range 5 {
 			db, err := store.Open(pooled)
@@ -22,11 +32,12 @@ func TestProgramsMigrateTogetherThroughPgBouncer(t *testing.T) {
 			t.Cleanup(db.Close)
 			programs.Go(func() error { return db.Migrate(t.Context()) })
 		}
+		testenv.Until(t, "every session of the pooler waits", func() bool { return len(testenv.Column[int](t, direct, locks)) == 1+size })
+		require.NoError(t, holder.Close(t.Context()))
 		require.NoError(t, programs.Wait())
 		require.Equal(t, []int{1}, testenv.Column[int](t, direct, `SELECT count(*) FROM deployment`))
 		require.Equal(t, []int{1}, testenv.Column[int](t, direct, `SELECT DISTINCT count(*) FROM headroom_schema GROUP BY version_id`))
-		require.Empty(t, testenv.Column[int](t, direct, `SELECT pid FROM pg_locks JOIN pg_database d ON d.oid = database
-			WHERE locktype = 'advisory' AND datname = current_database()`))
+		require.Empty(t, testenv.Column[int](t, direct, locks))
 	}
 }
 
