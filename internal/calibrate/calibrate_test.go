@@ -10,7 +10,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"headroom/internal/calibrate"
-	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
@@ -40,7 +39,7 @@ func history(t *testing.T, layout string, draw func(mw []float64), bend func(hou
 func varied([]float64)                   {}
 func straight(int, []float64, []float64) {}
 
-func read(t *testing.T, text string) ([]journal.PastHour, error) {
+func read(t *testing.T, text string) (*calibrate.History, error) {
 	cfg, _ := testenv.Example(t, "flat-")
 	return calibrate.ReadHistory(testenv.File(t, "history.csv", text), cfg)
 }
@@ -72,14 +71,12 @@ func TestTheFittedPlantIsTheTrueOne(t *testing.T) {
 }
 
 func TestASpreadsheetsShapeChangesNothing(t *testing.T) {
-	want, err := read(t, history(t, rfc, varied, straight))
-	require.NoError(t, err)
+	want, _ := fit(t, history(t, rfc, varied, straight)).Past()
 	require.Len(t, want, 720)
 	american := strings.Replace(history(t, "1/2/06 3:04 PM", varied, straight), "hour,niagara,", "Meter export,,\n\nTime Stamp, Niagara (MW) ,", 1)
 	german := strings.NewReplacer(",", ";", ".", ",", "/", ".", "\n", "\r\n").Replace(history(t, "02/01/2006 15:04", varied, straight))
 	for _, text := range []string{american, "\ufeff" + german} {
-		got, err := read(t, text)
-		require.NoError(t, err)
+		got, _ := fit(t, text).Past()
 		require.Equal(t, want, got)
 	}
 }
@@ -93,7 +90,7 @@ func TestAHistoryThatCannotBeTrustedIsWarnedOf(t *testing.T) {
 	} {
 		result := fit(t, text)
 		require.Contains(t, strings.Join(result.Limits[1].Warnings, "\n"), want)
-		warm, leftOut := result.WarmStart()
+		warm, leftOut := result.Past()
 		_, kept := warm[0].Readings["niagara-top-oil"]
 		require.Equal(t, strings.HasPrefix(want, "utica"), kept && len(leftOut) == 0, want)
 	}
@@ -104,14 +101,15 @@ func TestABadHistoryNamesTheLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"hour,niagara,massena,massena-feeder\n2024-01-01 00:00,1,1,1\n":   `:1: there is no column for the site "utica"`,
 		header + "2024-01-01 00:00,12000,12,6,500\n":                      ":2: niagara drew 12000 MW",
-		header + "2024-01-01 00:00,12,12,6,#N/A\n":                        `:2: massena-feeder: "#N/A" is not a number`,
+		header + "2024-01-01 00:00,12,12,6,#N/A\n":                        `: there is no column for any limit`,
 		header + "2024-01-01 00:00,12,12,6,1\n2024-01-01 00:00,9,9,6,2\n": ":3: this time is on line 2 too",
 	} {
 		_, err := read(t, text)
 		require.ErrorContains(t, err, "history.csv"+want)
 	}
-	past, err := read(t, header+"2024-01-01 00:00,12,12,6,\n2024-01-01 00:30,10,12,6,0\n")
+	h, err := read(t, header+"2024-01-01 00:00,12,12,6,\n2024-01-01 00:30,10,12,6,0\n")
 	require.NoError(t, err)
-	require.InDelta(t, 11, past[0].MW["niagara"], 0)
-	require.Equal(t, map[string]float64{"massena-feeder": 0}, past[0].Readings)
+	hour := h.Hours()[0]
+	require.InDelta(t, 11, h.Draws["niagara"].Values[hour], 0)
+	require.Equal(t, map[market.Hour]float64{hour: 0}, h.Readings["massena-feeder"].Values)
 }

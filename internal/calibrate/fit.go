@@ -4,200 +4,219 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"headroom/internal/fleet"
-	"headroom/internal/journal"
+	"headroom/internal/hourly"
+	"headroom/internal/market"
 )
 
 const (
-	// significance is the chance that a linear, steady limit is wrongly warned of.
-	significance = 1e-4
 	// spareHours is how many more hours than unknowns a fit needs.
 	spareHours = 12
 	// entangled is the share of a site's variation that the others explain, beyond which it cannot be told from them.
 	entangled = 0.999
 )
 
+func leastHours(sites int) int { return sites + 1 + spareHours }
+
 // Estimate is what the history shows of one limit.
 type Estimate struct {
 	Name  string `json:"name"`
 	Hours int    `json:"hours"`
 	// PerMW and StdErr leave out the sites that the history says nothing about. They are nil if nothing could be fitted.
+	// With a lag, PerMW is the load once it has settled.
 	PerMW  map[string]float64 `json:"per_mw"`
 	StdErr map[string]float64 `json:"std_err"`
 	Offset float64            `json:"offset"`
-	Noise  float64            `json:"noise"`
+	// Noise is what the fit leaves; with a background, the most of that which could be the meter's.
+	Noise float64 `json:"noise"`
 	// SuggestedNoise and SuggestedSensitivity are upper bounds, for fleet.yaml.
 	SuggestedNoise       float64 `json:"suggested_noise"`
 	SuggestedSensitivity float64 `json:"suggested_sensitivity"`
-	// Linear is false if the history contradicts a fixed linear plant. Such a limit is not warm-started.
-	Linear   bool     `json:"linear"`
-	Warnings []string `json:"warnings"`
+	// Linear is false if the history contradicts a fixed linear plant.
+	Linear bool `json:"linear"`
+	// Background is nil for a still limit.
+	Background    *Background `json:"background,omitempty"`
+	LagHours      float64     `json:"lag_hours,omitempty"`
+	RisesWithLoad bool        `json:"rises_with_load"`
+	Resolution    float64     `json:"resolution,omitempty"`
+	Warnings      []string    `json:"warnings"`
+
+	// sample holds the hours that were fitted, and fitted the offset plus the sites' load in each.
+	sample *sample
+	fitted []float64
+	// passedOver holds the hours whose reading cannot be true.
+	passedOver []market.Hour
+	// misread is true if the whole column is in doubt.
+	misread bool
 }
 
 func (e *Estimate) warn(format string, args ...any) {
 	e.Warnings = append(e.Warnings, fmt.Sprintf(format, args...))
 }
 
+// residuals returns each reading less its fitted value.
+func (e *Estimate) residuals() []float64 {
+	residuals := make([]float64, len(e.fitted))
+	for k, v := range e.fitted {
+		residuals[k] = e.sample.readings[k] - v
+	}
+	return residuals
+}
+
 // Calibration is an estimate of every limit. It is also the JSON that `calibrate --json` writes.
 type Calibration struct {
 	Hours  int        `json:"hours"`
 	Limits []Estimate `json:"limits"`
+	// Read says how the files were understood, and Notes what was passed over.
+	Read  []string `json:"read"`
+	Notes []string `json:"notes"`
+	// Keys is the YAML to paste into fleet.yaml.
+	Keys string `json:"keys"`
 
 	cfg     *fleet.Config
-	history []journal.PastHour
+	history *History
 }
 
-// Fit estimates each limit by least squares.
-func Fit(cfg *fleet.Config, history []journal.PastHour) *Calibration {
-	c := &Calibration{Hours: len(history), cfg: cfg, history: history}
+// Fit estimates each limit.
+func Fit(cfg *fleet.Config, history *History) *Calibration {
+	c := &Calibration{Hours: len(history.Hours()), Read: history.Read, Notes: append([]string{}, history.Notes...), cfg: cfg, history: history}
 	for i := range cfg.Limits {
 		c.Limits = append(c.Limits, fitLimit(cfg, &cfg.Limits[i], history))
 	}
+	c.Keys = c.keys()
 	return c
 }
 
-// fit is a least-squares fit with an intercept, which comes first in coef.
-type fit struct {
-	coef, variance []float64 // variance is per unit of noise variance
-	rss            float64
-	rank           int
-}
-
-func leastSquares(columns [][]float64, y []float64) fit {
-	design := mat.NewDense(len(y), len(columns)+1, nil)
-	design.SetCol(0, slices.Repeat([]float64{1}, len(y)))
-	for k, column := range columns {
-		design.SetCol(k+1, column)
-	}
-	var svd mat.SVD
-	var coef, fitted mat.VecDense
-	var v mat.Dense
-	svd.Factorize(design, mat.SVDThin) // the values are finite
-	f := fit{rank: svd.Rank(1e-10), variance: make([]float64, len(columns)+1)}
-	svd.SolveVecTo(&coef, mat.NewVecDense(len(y), y), f.rank)
-	fitted.MulVec(design, &coef)
-	f.coef, f.rss = coef.RawVector().Data, math.Pow(floats.Distance(fitted.RawVector().Data, y, 2), 2)
-	svd.VTo(&v)
-	for j, value := range svd.Values(nil)[:f.rank] {
-		for k := range f.variance {
-			f.variance[k] += math.Pow(v.At(k, j)/value, 2)
-		}
-	}
-	return f
-}
-
-// improves is an F test of whether more columns explain more than chance would.
-func improves(base fit, columns, more [][]float64, y []float64) bool {
-	wider := leastSquares(slices.Concat(columns, more), y)
-	added, left := float64(wider.rank-base.rank), float64(len(y)-wider.rank)
-	if added <= 0 || left <= 0 || base.rss <= 1e-18*floats.Dot(y, y) {
-		return false
-	}
-	return distuv.F{D1: added, D2: left}.Survival(max(0, base.rss-wider.rss)/added/max(wider.rss/left, 1e-300)) < significance
-}
-
-func standardised(column []float64, power float64) []float64 {
-	mean, spread := stat.MeanStdDev(column, nil)
-	out := make([]float64, len(column))
-	for i, v := range column {
-		out[i] = math.Pow((v-mean)/max(spread, 1e-300), power)
-	}
-	return out
-}
-
-func fitLimit(cfg *fleet.Config, l *fleet.Limit, history []journal.PastHour) Estimate {
-	sites := cfg.SitesOf(l)
-	draws := make([][]float64, len(sites))
-	var y, when []float64
-	for _, past := range history {
-		reading, ok := past.Readings[l.Name]
-		if ok && !slices.ContainsFunc(sites, func(site string) bool { _, known := past.MW[site]; return !known }) {
-			y, when = append(y, reading), append(when, float64(past.Hour))
-			for k, site := range sites {
-				draws[k] = append(draws[k], past.MW[site])
-			}
-		}
-	}
-	e := Estimate{Name: l.Name, Hours: len(y), SuggestedNoise: l.Noise, SuggestedSensitivity: l.Sensitivity, Warnings: []string{}}
-	if len(y) < len(sites)+1+spareHours {
-		e.warn("only %d hours have its reading and its sites' draw; at least %d are needed", len(y), len(sites)+1+spareHours)
+func fitLimit(cfg *fleet.Config, l *fleet.Limit, history *History) Estimate {
+	e := Estimate{Name: l.Name, SuggestedNoise: l.Noise, SuggestedSensitivity: l.Sensitivity, Warnings: []string{}}
+	meter := history.Readings[l.Name]
+	if meter == nil {
+		e.warn("no file has readings of it; name its column with --column %s=HEADER", l.Name)
 		return e
 	}
-	if slices.Min(y) == slices.Max(y) {
+	var sites []*hourly.Series
+	for _, site := range cfg.SitesOf(l) {
+		sites = append(sites, history.Draws[site])
+	}
+	s := newSample(meter, sites)
+	e.Hours = len(s.hours)
+	if e.Hours < leastHours(len(sites)) {
+		e.warn("only %d hours have its reading and its sites' draw; at least %d are needed", e.Hours, leastHours(len(sites)))
+		return e
+	}
+	if slices.Min(s.readings) == slices.Max(s.readings) {
 		e.warn("its reading never varied; is the meter stuck?")
 		return e
 	}
-	varied, columns := e.usable(sites, draws)
-	f := leastSquares(columns, y)
-	freedom := float64(len(y) - f.rank)
-	e.Offset, e.Noise, e.PerMW, e.StdErr = f.coef[0], math.Sqrt(f.rss/freedom), map[string]float64{}, map[string]float64{}
-	var length, doubt float64
-	for k, site := range varied {
-		e.PerMW[site], e.StdErr[site] = f.coef[k+1], e.Noise*math.Sqrt(f.variance[k+1])
-		length, doubt = math.Hypot(length, e.PerMW[site]), math.Hypot(doubt, e.StdErr[site])
+	s = e.keepDistinctSites(e.screen(s))
+	e.sample = s
+	e.Hours = len(s.hours)
+
+	still := leastSquares(s.draws, s.readings)
+	shape := s.shape(still, l.Drift > 0)
+	moves := shape.persists
+	d, gains, searched := dynamic{}, []float64(nil), false
+	if moves || len(history.Signals) > 0 && !still.isExact(s.readings) {
+		d, gains, searched = fitDynamic(s, history.Signals)
+		moves = moves || len(gains) > 0
 	}
-	// The noise's 99.9% upper confidence bound; the length plus three standard errors, and half again.
-	e.SuggestedNoise = roundUp(max(math.Sqrt(f.rss/distuv.ChiSquared{K: freedom}.Quantile(0.001)), 1e-6*stat.StdDev(y, nil)))
-	if e.SuggestedSensitivity = roundUp(1.5 * (length + 3*doubt)); len(varied) < len(sites) {
-		e.SuggestedSensitivity = max(e.SuggestedSensitivity, l.Sensitivity)
+	if moves && searched {
+		e.LagHours = d.lag
+		e.takeLoads(d.fit(), d.columns())
+	} else {
+		e.takeLoads(still, s.draws)
 	}
-	if math.Sqrt(f.rss/distuv.ChiSquared{K: freedom}.Quantile(0.999)) > l.Noise {
-		e.warn("the declared noise, %g, is below what the history shows; that voids the promise", l.Noise)
+	if moves {
+		e.describeBackground(l, d, gains, history)
+	} else {
+		e.describeNoise(l, still)
 	}
-	if length-3*doubt > l.Sensitivity {
-		e.warn("the declared sensitivity, %g, is below what the history shows; that voids the promise", l.Sensitivity)
+	e.Linear = !moves && !shape.curved && (!shape.changed || l.Drift > 0)
+	e.warnOfShape(l, shape)
+	e.judgeSensitivity(l, len(sites))
+	e.judgeDirection(l, len(sites))
+	e.judgeColumn()
+	// A step far below the noise changes nothing.
+	if meter.Resolution >= e.Noise/20 {
+		e.Resolution = meter.Resolution
 	}
-	e.testLinearity(f, columns, y, when, l.Drift > 0)
 	return e
 }
 
-// usable returns the sites whose load the history can tell apart, and warns of the rest.
-func (e *Estimate) usable(sites []string, draws [][]float64) (varied []string, columns [][]float64) {
-	for k, site := range sites {
-		mean, spread := stat.MeanStdDev(draws[k], nil)
+// keepDistinctSites returns the sample with only the sites whose load the history can tell apart, and warns of the rest.
+func (e *Estimate) keepDistinctSites(s *sample) *sample {
+	kept := &sample{meter: s.meter, hours: s.hours, readings: s.readings}
+	for j, site := range s.sites {
+		draw := s.draws[j]
+		mean, spread := stat.MeanStdDev(draw, nil)
 		switch {
 		case spread <= 1e-3*math.Abs(mean):
-			e.warn("%s never varied, so its load is unknown and is counted in the offset", site)
-		case leastSquares(columns, draws[k]).rss < (1-entangled)*spread*spread*float64(len(draws[k])):
-			e.warn("%s never varied apart from other sites, so its load is counted in theirs", site)
+			e.warn("%s never varied, so its load is unknown and is counted in the offset", site.Name)
+		case leastSquares(kept.draws, draw).rss < (1-entangled)*spread*spread*float64(len(draw)):
+			e.warn("%s never varied apart from other sites, so its load is counted in theirs", site.Name)
 		default:
-			varied, columns = append(varied, site), append(columns, draws[k])
+			kept.sites = append(kept.sites, site)
+			kept.draws = append(kept.draws, draw)
 		}
 	}
-	return varied, columns
+	return kept
 }
 
-func (e *Estimate) testLinearity(f fit, columns [][]float64, y, when []float64, drifts bool) {
-	fitted := make([]float64, len(y))
-	var curves [][]float64
-	for k, column := range columns {
-		floats.AddScaled(fitted, f.coef[k+1], column)
-		curves = append(curves, standardised(column, 2))
+// takeLoads fills in the sites' loads from a fit whose first columns are theirs. The offset is the mean of what is left.
+func (e *Estimate) takeLoads(f regression, columns [][]float64) {
+	s := e.sample
+	e.PerMW = map[string]float64{}
+	e.StdErr = map[string]float64{}
+	e.fitted = make([]float64, len(s.hours))
+	for j, site := range s.sites {
+		e.PerMW[site.Name] = f.coef[j+1]
+		e.StdErr[site.Name] = f.noise() * math.Sqrt(f.variance[j+1])
+		for k, mw := range columns[j] {
+			e.fitted[k] += f.coef[j+1] * mw
+		}
 	}
-	curved := improves(f, columns, append(curves, standardised(fitted, 2), standardised(fitted, 3)), y)
-	if curved {
-		e.warn("the history is not linear in the sites' draw; the promise holds only where it is")
+	e.Offset = stat.Mean(e.residuals(), nil)
+	for k := range e.fitted {
+		e.fitted[k] += e.Offset
 	}
-	changed := improves(f, columns, [][]float64{standardised(when, 1), standardised(when, 2), standardised(when, 3)}, y)
-	if changed && !drifts {
-		e.warn("it changed over the history; declare drift, or give a later stretch")
-	}
-	e.Linear = !curved && (!changed || drifts)
 }
 
-// roundUp keeps two significant digits.
-func roundUp(v float64) float64 {
-	if v <= 0 {
-		return 0
+// leastNoise keeps the noise suggested for an exact meter above 0.
+func (e *Estimate) leastNoise() float64 { return max(1e-6*stat.StdDev(e.sample.readings, nil), 1e-12) }
+
+func (e *Estimate) describeNoise(l *fleet.Limit, f regression) {
+	e.Noise = f.noise()
+	e.SuggestedNoise = roundUp(max(f.noiseBound(0.999), e.leastNoise()))
+	if f.noiseBound(0.001) > l.Noise && l.Background == nil {
+		e.warn("the declared noise, %g, is below what the history shows; that voids the promise", l.Noise)
 	}
-	unit := math.Pow(10, math.Floor(math.Log10(v))-1)
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(math.Ceil(v/unit)*unit, 'g', 3, 64), 64)
-	return rounded
+}
+
+func (e *Estimate) describeBackground(l *fleet.Limit, d dynamic, gains []float64, history *History) {
+	residuals := e.residuals()
+	changes := e.sample.changes(residuals, 1)
+	e.Noise = e.sample.roughness(residuals)
+	e.SuggestedNoise = roundUp(max(e.Noise, e.leastNoise()))
+	b := &Background{Spread: stat.StdDev(residuals, nil), Signals: []Signal{}}
+	b.Miss = b.Spread
+	if d.sample != nil {
+		b.Miss = d.fit().noise()
+	}
+	// A short history has not seen its worst hour, so the swing is at least what a normal background's would be.
+	const normalQuantile = 3.3
+	b.Swing = roundUp(max(sizeQuantile(changes, swingShare), normalQuantile*robustSpread(changes), e.SuggestedNoise))
+	for i, signal := range d.signals {
+		b.Signals = append(b.Signals, Signal{Name: signal.name, Column: history.signal(signal.name).Column, Gain: gains[i]})
+	}
+	e.Background = b
+	if l.Background == nil {
+		e.warn("something besides the sites' draw moves it, and it declares no background; counting that as noise is not safe")
+	}
+}
+
+func (h *History) signal(name string) *hourly.Series {
+	return h.Signals[slices.IndexFunc(h.Signals, func(s *hourly.Series) bool { return s.Name == name })]
 }

@@ -58,6 +58,7 @@ func (p Place) errorf(format string, args ...any) error {
 // Series is one quantity by hour.
 type Series struct {
 	Name string
+	Kind Kind
 	// Column is the header, or the name in a long table, that it was read from.
 	Column string
 	// Method says how the cells became hours: the unit, the spacing of the rows, any conversion.
@@ -78,6 +79,16 @@ type Series struct {
 
 // Hours returns the hours that have a value, in order.
 func (s *Series) Hours() []market.Hour { return slices.Sorted(maps.Keys(s.Values)) }
+
+// Without returns the series with gaps in some hours.
+func (s *Series) Without(hours []market.Hour) *Series {
+	rest := *s
+	rest.Values = maps.Clone(s.Values)
+	for _, h := range hours {
+		delete(rest.Values, h)
+	}
+	return &rest
+}
 
 // Summary says in one line what was read.
 func (s *Series) Summary() string {

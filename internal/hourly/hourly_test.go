@@ -368,6 +368,15 @@ func TestRowsLoggedOnChangeAreWeightedByTime(t *testing.T) {
 	require.Contains(t, strings.Join(h.Notes, "\n"), "no row follows within 24h of a.csv line 9")
 }
 
+func TestAChangeBetweenATimersRowsCounts(t *testing.T) {
+	h, err := parse(hourly.Options{}, single("time,hall", func(int) float64 { return 10 })+"2024-07-16 03:15,20\n")
+	require.NoError(t, err)
+	values := h.Find("hall").Values
+	require.Len(t, values, hours)
+	require.InDelta(t, 17.5, values[market.HourOf(start)+3], 1e-9)
+	require.InDelta(t, 10, values[market.HourOf(start)+4], 1e-9)
+}
+
 func TestClockChanges(t *testing.T) {
 	autumn := time.Date(2024, 11, 2, 12, 0, 0, 0, market.NewYork)
 	spring := time.Date(2024, 3, 9, 12, 0, 0, 0, market.NewYork)

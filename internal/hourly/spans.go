@@ -149,6 +149,7 @@ func (b *builder) levels(unit measure) ([]span, error) {
 	}
 	var spans []span
 	var holes int
+	var changes bool
 	for i, interval := range intervals(b.samples, pace.step) {
 		s := b.samples[i]
 		if s.length == 0 {
@@ -157,15 +158,44 @@ func (b *builder) levels(unit measure) ([]span, error) {
 		if i > 0 && s.at.sub(b.samples[i-1].at) > interval*3/2 {
 			holes++
 		}
-		if !s.missing() {
+		if s.missing() {
+			continue
+		}
+		if between, ok := b.betweenTicks(i, interval); ok {
+			spans = append(spans, between)
+			changes = true
+		} else {
 			spans = append(spans, s.timed(min(interval, maxInterval)))
 		}
 	}
 	b.didf("a row every %s", length(pace.step))
+	if changes {
+		b.didf("and some between, weighted by time")
+	}
 	if 4*holes > len(b.samples) {
 		b.notef("the time between its rows is left as gaps; if each row stands until the next, give --hold %s or longer", length(max(pace.step, defaultHold)))
 	}
 	return spans, nil
+}
+
+// betweenTicks returns the span of a row that is much nearer to a neighbour than the timer's
+// interval, as when a logger also writes each change. It stands only until the next row.
+func (b *builder) betweenTicks(i int, interval time.Duration) (_ span, ok bool) {
+	s := b.samples[i]
+	from, to := s.at.add(-interval), s.at.add(interval)
+	if i > 0 {
+		from = max(from, b.samples[i-1].at)
+	}
+	if i+1 < len(b.samples) {
+		to = min(to, b.samples[i+1].at)
+	}
+	if s.length > 0 || near(s.at.sub(from), interval) && near(to.sub(s.at), interval) {
+		return span{}, false
+	}
+	if s.ends {
+		return span{from: from, to: s.at, value: s.value, place: s.place}, true
+	}
+	return span{from: s.at, to: to, value: s.value, place: s.place}, true
 }
 
 // maxInterval bounds the time that one row can speak for.
@@ -236,7 +266,7 @@ func (b *builder) energies(unit measure) ([]span, error) {
 
 // average gives each hour the mean of its spans, weighted by time. The spans are in order.
 func (b *builder) average(spans []span) *Series {
-	s := &Series{Name: b.want.Name, Values: map[market.Hour]float64{}, Places: map[market.Hour]Place{}, Zeros: map[market.Hour]Place{}}
+	s := &Series{Name: b.want.Name, Kind: b.want.Kind, Values: map[market.Hour]float64{}, Places: map[market.Hour]Place{}, Zeros: map[market.Hour]Place{}}
 	covered := map[market.Hour]moment{}
 	reached := moment(0)
 	for _, sp := range spans {
