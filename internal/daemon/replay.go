@@ -107,8 +107,8 @@ func (r *replayer) audit(ctx context.Context, entry *store.Entry, ev journal.Eve
 		return err
 	}
 	for i, row := range evidence {
-		var why wire.Explanation
-		if err := json.Unmarshal(row.Explanation, &why); err != nil {
+		why, err := wire.DecodeExplanation(row.Explanation)
+		if err != nil {
 			return err
 		}
 		faults := r.engine.Audit(&stored[i], &why)

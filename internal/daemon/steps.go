@@ -137,7 +137,7 @@ func storedForm(d *engine.Decision, first bool) (stored store.Decision, err erro
 	if stored.Body, err = json.Marshal(d.Message()); err != nil {
 		return stored, err
 	}
-	stored.Explanation, err = json.Marshal(d.Explanation())
+	stored.Explanation, err = wire.EncodeExplanation(d.Explanation())
 	return stored, err
 }
 
