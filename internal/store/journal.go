@@ -80,8 +80,7 @@ func (s *Store) Commit(ctx context.Context, c *Commit) error {
 		b.Queue(`INSERT INTO journal (fleet, seq, telemetry_through, event) VALUES ($1, $2, $3, $4)`, fleet, seq, c.After.Telemetry, c.Event)
 	}
 	for _, d := range c.Decisions {
-		b.Queue(`INSERT INTO decisions (fleet, hour, revision, seq, body, explanation, deadline, digest)
-			VALUES ($1, $2, $3, $4, $5, $6, $7, sha256(convert_to($5, 'UTF8')))`,
+		b.Queue(`INSERT INTO decisions (fleet, hour, revision, seq, body, explanation, deadline) VALUES ($1, $2, $3, $4, $5, $6, $7)`,
 			fleet, d.Hour, d.Revision, seq, string(d.Body), d.Explanation, d.Deadline)
 	}
 	for _, body := range c.Alerts {

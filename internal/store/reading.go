@@ -16,6 +16,8 @@ type Fleet struct {
 	Leader        string
 	LastTelemetry *time.Time
 	MissedHours   int
+	// ReloadError is why a live replica that can run the fleet failed to reload its configs, or "".
+	ReloadError string
 }
 
 // FleetNames lists the stored fleets.
@@ -27,7 +29,8 @@ func (s *Store) FleetNames(ctx context.Context) ([]string, error) {
 func (s *Store) Fleet(ctx context.Context, name string) (Fleet, error) {
 	return one(list[Fleet](ctx, s, `SELECT name, config, coalesce(r.id, ''),
 			(SELECT received_at FROM telemetry WHERE fleet = $1 ORDER BY n DESC LIMIT 1),
-			(SELECT coalesce(sum(extract(epoch FROM to_hour - from_hour)), 0)::bigint / 3600 FROM missed WHERE fleet = $1)
+			(SELECT coalesce(sum(extract(epoch FROM to_hour - from_hour)), 0)::bigint / 3600 FROM missed WHERE fleet = $1),
+			(SELECT coalesce(max(reload_error), '') FROM replicas WHERE reload_error <> '' AND expires_at > now() AND $1 = ANY(fleets))
 		FROM fleets LEFT JOIN replicas r ON r.id = holder AND expires_at > now() WHERE name = $1`, name))
 }
 
