@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,6 +20,7 @@ func simulateCommand() *cobra.Command {
 	var nats natsFlags
 	var config, plantPath string
 	var hours int
+	var cutOffs []string
 	sim := site.Simulator{Wall: time.Now}
 	cmd := &cobra.Command{
 		Use:     "simulate --config F --plant F",
@@ -31,6 +33,9 @@ func simulateCommand() *cobra.Command {
 			if sim.Plant, err = plant.Load(plantPath, sim.Config); err != nil {
 				return err
 			}
+			if err := configureCutOffs(&sim, cutOffs); err != nil {
+				return err
+			}
 			if sim.Config.Clock == nil {
 				slog.Warn("this fleet has no rehearsal clock: simulated readings will enter its real history", "fleet", sim.Config.Fleet)
 			}
@@ -41,13 +46,15 @@ func simulateCommand() *cobra.Command {
 			ctx, stop := context.WithCancel(cmd.Context())
 			defer stop()
 			var score site.Score
-			sim.Log, sim.OnPlayed = slog.Default(), func(p site.Played) {
+			sim.Log = slog.Default()
+			sim.OnPlayed = func(p site.Played) {
 				if hours > 0 && score.Hours == hours && !p.Revised {
 					stop()
 					return
 				}
 				score.Add(sim.Config, &p)
-				if fmt.Println(view.Line(&p.Allocation, sim.Config.SiteNames())); p.Excess > 0 {
+				fmt.Println(playedLine(sim.Config, &p))
+				if p.Excess > 0 {
 					slog.Error("the simulated plant crossed a limit", "hour", p.Allocation.Hour, "by", p.Excess)
 				}
 			}
@@ -61,6 +68,37 @@ func simulateCommand() *cobra.Command {
 	cmd.Flags().StringVar(&plantPath, "plant", "", "plant.yaml")
 	cmd.Flags().Uint64Var(&sim.Seed, "seed", 1, "seed of the meters' noise")
 	cmd.Flags().IntVar(&hours, "hours", 0, "stop after this many hours")
+	cmd.Flags().StringArrayVar(&cutOffs, "cut-off", nil, "SITE:FROM:HOURS: that site sits at its fallback, from that simulated hour (the first is 0); may be repeated")
+	cmd.Flags().Float64Var(&sim.CutOffChance, "cut-off-chance", 0, "the chance, in each other hour, that one site sits at its fallback")
 	cli.Require(cmd, "config", "plant")
 	return cmd
+}
+
+func configureCutOffs(sim *site.Simulator, texts []string) error {
+	if !(sim.CutOffChance >= 0 && sim.CutOffChance <= 1) {
+		return cli.Usagef("--cut-off-chance must be from 0 to 1")
+	}
+	for _, text := range texts {
+		cut, err := site.ParseCutOff(text, sim.Config)
+		if err != nil {
+			return cli.Usagef("--cut-off: %v", err)
+		}
+		sim.CutOffs = append(sim.CutOffs, cut)
+	}
+	return nil
+}
+
+// playedLine shows an allocation or, where the sites departed from it, what they drew and why.
+func playedLine(cfg *fleet.Config, p *site.Played) string {
+	shown := p.Allocation
+	if p.Guard != nil {
+		shown.MW = cfg.BySite(p.MW)
+		shown.Mode = "guard"
+		shown.Reason = p.Guard.Reason()
+	}
+	if len(p.CutOff) == 0 {
+		return view.Line(&shown, cfg.SiteNames())
+	}
+	shown.MW = cfg.BySite(p.MW)
+	return view.Line(&shown, cfg.SiteNames()) + "  | cut off: " + strings.Join(p.CutOff, ", ")
 }

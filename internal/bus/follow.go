@@ -13,8 +13,6 @@ import (
 	"headroom/internal/wire"
 )
 
-const catchUpEvery = 2 * time.Second
-
 // Stored is a message in the allocation stream.
 type Stored struct {
 	Body []byte
@@ -55,36 +53,4 @@ func (c *Conn) Recent(ctx context.Context, subject string) ([]wire.Allocation, e
 		return recent, nil
 	}
 	return nil, fmt.Errorf("read the messages on %s: %w", subject, err)
-}
-
-// Follow delivers the allocations on a subject until ctx ends, with repeats. It
-// also asks JetStream for the last one now and then, in case that was missed.
-// It needs only the rights that deploy/nats/nats.conf gives a site.
-func (c *Conn) Follow(ctx context.Context, subject string) (<-chan wire.Allocation, error) {
-	out := make(chan wire.Allocation, 64)
-	deliver := func(msg *nats.Msg) {
-		var a wire.Allocation
-		if json.Unmarshal(msg.Data, &a) == nil && a.Schema == wire.Schema {
-			select {
-			case out <- a:
-			case <-ctx.Done():
-			}
-		}
-	}
-	sub, err := c.nc.Subscribe(subject, deliver)
-	if err != nil {
-		return nil, fmt.Errorf("subscribe to %s: %w", subject, err)
-	}
-	go func() {
-		defer func() { _ = sub.Unsubscribe() }() // it fails only if the connection is closed already
-		for ctx.Err() == nil {
-			attempt, cancel := context.WithTimeout(ctx, catchUpEvery)
-			if msg, err := c.nc.RequestWithContext(attempt, "$JS.API.DIRECT.GET."+AllocationStream+"."+subject, nil); err == nil {
-				deliver(msg)
-			}
-			<-attempt.Done()
-			cancel()
-		}
-	}()
-	return out, nil
 }

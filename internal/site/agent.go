@@ -2,10 +2,11 @@ package site
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
-	"os"
-	"os/exec"
-	"strconv"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,141 +14,163 @@ import (
 
 	"headroom/internal/bus"
 	"headroom/internal/fleet"
-	"headroom/internal/market"
 	"headroom/internal/wire"
 )
 
-const (
-	commandTimeout = 30 * time.Second
-	commandRetry   = 5 * time.Second
-	// fallbackMode is the mode of a target that no allocation covers.
-	fallbackMode = "fallback"
-)
+// diagnoseEvery is how often an agent that cannot connect finds out why.
+const diagnoseEvery = 10 * time.Second
 
-// Agent follows one site's allocations, and falls back by itself when they stop.
+// Agent follows one site's allocations and the fleet's guard, and falls back by itself when allocations stop.
 type Agent struct {
 	Fleet, Site string
 	Clock       *fleet.Clock
 	// FallbackMW is used until an allocation brings one. If it is nil, there is no target until then.
 	FallbackMW *float64
 	// Command, if set, is a program and its arguments. It is run directly, with the target in its environment.
-	Command  []string
-	Bus      *bus.Conn
-	Log      *slog.Logger
-	Registry prometheus.Registerer
+	Command []string
+	// CommandTimeout is how long one run may take; 0 means [DefaultCommandTimeout].
+	CommandTimeout time.Duration
+	// Reapply, unless 0, is how long after a good run the command runs again with an unchanged target.
+	Reapply time.Duration
+	// StartWait is how long to leave the site alone, at the start, while NATS has not said what stands.
+	StartWait time.Duration
+	Bus       *bus.Conn
+	Log       *slog.Logger
+	Registry  prometheus.Registerer
 
-	book         book
-	fallbackFrom time.Time
+	follower  atomic.Pointer[bus.Follower]
+	shown     atomic.Pointer[target]
+	allocated atomic.Bool
+	keeps     atomic.Bool
 }
 
-type target struct {
-	mw           float64
-	mode, reason string
-	hour         market.Hour
-	revision     int
+type agentMetrics struct {
+	// megawatts is a vector, which has no sample until it is set: an unknown target must not read as 0 MW.
+	megawatts                 *prometheus.GaugeVec
+	fallback, guarded, agents prometheus.Gauge
+	failures                  prometheus.Counter
 }
 
-// Run follows until ctx ends, and then leaves the site at its fallback.
+func (a *Agent) newMetrics() *agentMetrics {
+	with := promauto.With(prometheus.WrapRegistererWith(prometheus.Labels{"fleet": a.Fleet, "site": a.Site}, a.Registry))
+	m := &agentMetrics{
+		megawatts: with.NewGaugeVec(prometheus.GaugeOpts{Name: "headroom_agent_target_megawatts", Help: "What the site should draw now."}, nil),
+		fallback:  with.NewGauge(prometheus.GaugeOpts{Name: "headroom_agent_fallback", Help: "1 while no allocation covers the present hour."}),
+		guarded:   with.NewGauge(prometheus.GaugeOpts{Name: "headroom_agent_guarded", Help: "1 while a guard bounds the site."}),
+		agents:    with.NewGauge(prometheus.GaugeOpts{Name: "headroom_agent_peers", Help: "Other agents that follow the same site."}),
+		failures:  with.NewCounter(prometheus.CounterOpts{Name: "headroom_agent_command_failures_total", Help: "Runs of the command that failed."}),
+	}
+	m.fallback.Set(1)
+	return m
+}
+
+// KeepOnStop has Run leave the site where it is when it ends, as for a restart.
+func (a *Agent) KeepOnStop() { a.keeps.Store(true) }
+
+// Ready returns nil if the agent hears all that it must, and otherwise says what is amiss.
+func (a *Agent) Ready() error {
+	follower := a.follower.Load()
+	if follower == nil {
+		return errors.New("starting")
+	}
+	if err := follower.Err(); err != nil {
+		return err
+	}
+	if !a.allocated.Load() {
+		return fmt.Errorf("no allocation has been heard for site %s of fleet %s; check both names, and that the scheduler has run", a.Site, a.Fleet)
+	}
+	return nil
+}
+
+// Run follows until ctx ends, and then leaves the site at its fallback. It fails if the command cannot do that.
 func (a *Agent) Run(ctx context.Context) error {
-	heard, err := a.Bus.Follow(ctx, wire.Subjects{Fleet: a.Fleet}.Site(a.Site))
+	follower, err := a.Bus.Follow(ctx, bus.Following{Subjects: wire.Subjects{Fleet: a.Fleet}, Site: a.Site, Now: a.now})
 	if err != nil {
 		return err
 	}
-	with := promauto.With(prometheus.WrapRegistererWith(prometheus.Labels{"fleet": a.Fleet, "site": a.Site}, a.Registry))
-	// A vector has no sample until it is set: an unknown target must not read as 0 MW.
-	megawatts := with.NewGaugeVec(prometheus.GaugeOpts{Name: "headroom_agent_target_megawatts", Help: "What the site should draw now."}, nil)
-	fallback := with.NewGauge(prometheus.GaugeOpts{Name: "headroom_agent_fallback", Help: "1 while no allocation covers the present hour."})
-	failures := with.NewCounter(prometheus.CounterOpts{Name: "headroom_agent_command_failures_total", Help: "Runs of the command that failed."})
-	fallback.Set(1)
+	a.follower.Store(follower)
+	metrics := a.newMetrics()
+	commands := a.startCommands(metrics.failures)
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	helpers.Go(func() { a.explainUnready(ctx) })
+	helpers.Go(func() { newPresence(a, commands, metrics.agents).run(ctx) })
 
-	// The command runs beside the loop, so that a slow one cannot delay the metric.
-	wanted, stopped := make(chan target, 1), make(chan struct{})
-	go func() { defer close(stopped); a.enforce(context.WithoutCancel(ctx), wanted, failures) }()
-	defer func() { close(wanted); <-stopped }()
-
-	var shown *target
-	for a.book = (book{}); ; {
-		if ctx.Err() != nil {
-			clear(a.book)
-		}
-		if now, known := a.target(); known && (shown == nil || now.mw != shown.mw || now.mode != shown.mode) {
-			shown = &now
-			megawatts.WithLabelValues().Set(now.mw)
-			if fallback.Set(0); now.mode == fallbackMode {
-				fallback.Set(1)
-			}
-			a.Log.Info("target", "site", a.Site, "mw", now.mw, "mode", now.mode, "reason", now.reason)
-			select {
-			case <-wanted:
-			default:
-			}
-			wanted <- now
-		}
-		if ctx.Err() != nil {
-			return nil
-		}
+	told := orders{site: a.Site, book: book{}, ownFallback: a.FallbackMW}
+	waiting, patience := true, time.After(a.StartWait)
+	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
-		case allocation := <-heard:
-			a.hear(allocation)
+			continue
+		case news := <-follower.News:
+			waiting = waiting && !news.CaughtUp
+			if told.hear(news, a.now()) {
+				a.allocated.Store(true)
+			}
+		case <-patience:
+			waiting = false
 		case <-nextHour(a.Clock, time.Now()):
 		}
+		if t, known := told.target(a.now()); known && !waiting {
+			a.show(t, metrics)
+			commands.want(t)
+		}
+	}
+	commands.stop()
+	if a.keeps.Load() {
+		a.Log.Info("stopping, and leaving the site where it is", "site", a.Site)
+	} else if t, known := told.parting(a.now()); known {
+		a.show(t, metrics)
+		commands.want(t)
+	}
+	return commands.finish()
+}
+
+func (a *Agent) now() time.Time { return a.Clock.At(time.Now()) }
+
+func (a *Agent) show(t target, metrics *agentMetrics) {
+	metrics.megawatts.WithLabelValues().Set(t.mw)
+	metrics.fallback.Set(oneIf(t.revision == 0))
+	metrics.guarded.Set(oneIf(t.guarded))
+	if before := a.shown.Swap(&t); before == nil || t.differs(*before) {
+		a.Log.Info("target", "site", a.Site, "mw", t.mw, "mode", t.mode, "reason", t.reason)
 	}
 }
 
-func (a *Agent) hear(allocation wire.Allocation) {
-	_, told := allocation.MW[a.Site]
-	fallback, ok := allocation.FallbackMW[a.Site]
-	if told && ok && allocation.Fleet == a.Fleet && !allocation.Shadow && a.book.note(allocation) && !allocation.Hour.Before(a.fallbackFrom) {
-		a.FallbackMW, a.fallbackFrom = &fallback, allocation.Hour
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
 	}
+	return 0
 }
 
-func (a *Agent) target() (t target, known bool) {
-	now := a.Clock.At(time.Now())
-	t.hour = market.HourOf(now)
-	a.book.forgetBefore(t.hour)
-	if allocation, ok := a.book[t.hour]; ok && now.Before(allocation.ValidUntil) {
-		t.mw, t.mode, t.reason, t.revision = allocation.MW[a.Site], string(allocation.Mode), allocation.Reason, allocation.Revision
-		return t, true
-	}
-	if a.FallbackMW == nil {
-		return t, false
-	}
-	t.mw, t.mode, t.reason = *a.FallbackMW, fallbackMode, "no allocation covers this hour"
-	return t, true
-}
-
-// enforce runs the command for the latest target, and again until it succeeds or there is a newer one.
-func (a *Agent) enforce(ctx context.Context, wanted <-chan target, failures prometheus.Counter) {
-	var retry <-chan time.Time
-	for t := (target{}); ; {
+// explainUnready logs each new reason for not being ready, and the recovery.
+func (a *Agent) explainUnready(ctx context.Context) {
+	var logged string
+	var diagnosed time.Time
+	for {
 		select {
-		case next, open := <-wanted:
-			if t = next; !open {
-				return
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Second):
+		}
+		err := a.Ready()
+		if a.Bus.Err() != nil {
+			if time.Since(diagnosed) < diagnoseEvery {
+				continue
 			}
-		case <-retry:
+			diagnosed = time.Now()
+			if cause := a.Bus.Diagnose(); cause != nil {
+				err = fmt.Errorf("cannot connect to NATS: %w", cause)
+			}
 		}
-		if retry = nil; len(a.Command) == 0 {
-			continue
-		}
-		if err := a.runCommand(ctx, t); err != nil {
-			failures.Inc()
-			a.Log.Error("the command failed; will retry", "error", err)
-			retry = time.After(commandRetry)
+		switch {
+		case err == nil && logged != "":
+			logged = ""
+			a.Log.Info("ready", "site", a.Site)
+		case err != nil && err.Error() != logged:
+			logged = err.Error()
+			a.Log.Warn("not ready", "site", a.Site, "because", err)
 		}
 	}
-}
-
-func (a *Agent) runCommand(ctx context.Context, t target) error {
-	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
-	defer cancel()
-	cmd := exec.CommandContext(ctx, a.Command[0], a.Command[1:]...)
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = os.Stdout, os.Stderr, time.Second
-	cmd.Env = append(os.Environ(),
-		"HEADROOM_FLEET="+a.Fleet, "HEADROOM_SITE="+a.Site, "HEADROOM_MW="+strconv.FormatFloat(t.mw, 'f', -1, 64),
-		"HEADROOM_MODE="+t.mode, "HEADROOM_REASON="+t.reason, "HEADROOM_HOUR="+t.hour.String(),
-		"HEADROOM_REVISION="+strconv.Itoa(t.revision), "HEADROOM_VALID_UNTIL="+(t.hour+1).String())
-	return cmd.Run()
 }

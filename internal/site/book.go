@@ -24,11 +24,22 @@ func (b book) note(a wire.Allocation) bool {
 	return true
 }
 
+// lastBegun returns the book's last hour up to now, or 0.
+func (b book) lastBegun(now market.Hour) (last market.Hour) {
+	for h := range b {
+		if h <= now {
+			last = max(last, h)
+		}
+	}
+	return last
+}
+
 func (b book) forgetBefore(h market.Hour) {
 	maps.DeleteFunc(b, func(old market.Hour, _ wire.Allocation) bool { return old < h })
 }
 
 // nextHour fires when the fleet's next hour begins, and at least every second in case the clock jumps.
 func nextHour(clock *fleet.Clock, wall time.Time) <-chan time.Time {
-	return time.After(min(time.Second, clock.Wall((market.HourOf(clock.At(wall))+1).Time()).Sub(wall)+time.Millisecond))
+	next := market.HourOf(clock.At(wall)) + 1
+	return time.After(min(time.Second, clock.Wall(next.Time()).Sub(wall)+time.Millisecond))
 }

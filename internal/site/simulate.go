@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"headroom/internal/bus"
@@ -13,6 +14,9 @@ import (
 	"headroom/internal/wire"
 )
 
+// maxLeap is the most hours that are played at once after the clock has jumped.
+const maxLeap = 1000
+
 // Simulator plays a fleet's sites against a simulated plant.
 type Simulator struct {
 	Config *fleet.Config
@@ -21,13 +25,19 @@ type Simulator struct {
 	Log    *slog.Logger
 	Seed   uint64
 	Wall   func() time.Time
+	// CutOffs are the planned ones. CutOffChance is that of one site being cut off in any other hour.
+	CutOffs      []CutOff
+	CutOffChance float64
 	// OnHeard, if set, is called with each new allocation.
 	OnHeard func(market.Hour)
-	// OnPlayed is called as each hour begins, and again if its allocation is revised.
+	// OnPlayed is called as each hour begins, and again if its allocation is revised or a guard moves a site.
 	OnPlayed func(Played)
 
-	book        book
+	book  book
+	guard wire.Guard
+	// first is the first hour played, and last the latest that has begun.
 	first, last market.Hour
+	played      Played
 	outbox      []wire.Telemetry
 }
 
@@ -37,6 +47,10 @@ type Played struct {
 	// Revised is set if the hour had been played already.
 	Revised bool
 	MW      []float64
+	// Guard is set if a guard moved a site.
+	Guard *wire.GuardedHour
+	// CutOff names the sites that sat at their fallback.
+	CutOff []string
 	// Excess is how far the true plant crossed a limit, or 0.
 	Excess float64
 }
@@ -44,66 +58,105 @@ type Played struct {
 // Run plays until ctx ends. The meters report as each hour begins, after the plant's delay.
 // In shadow mode the sites hear the allocations and stay at their baseline.
 func (s *Simulator) Run(ctx context.Context) error {
-	heard, err := s.Bus.Follow(ctx, wire.Subjects{Fleet: s.Config.Fleet, Shadow: s.Config.Shadow}.Allocation())
+	subjects := wire.Subjects{Fleet: s.Config.Fleet, Shadow: s.Config.Shadow}
+	follower, err := s.Bus.Follow(ctx, bus.Following{Subjects: subjects, Now: s.now})
 	if err != nil {
 		return err
 	}
-	s.book, s.last = book{}, s.hour()-1
+	s.book = book{}
+	s.last = s.hour()
+	joined, caughtUp := s.last, false
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case a := <-heard:
-			s.hear(a)
+		case news := <-follower.News:
+			caughtUp = s.hear(news) || caughtUp
 		case <-nextHour(s.Config.Clock, s.Wall()):
 		}
-		for len(heard) > 0 {
-			s.hear(<-heard)
+		for len(follower.News) > 0 {
+			caughtUp = s.hear(<-follower.News) || caughtUp
 		}
-		for now := s.hour(); s.last < now; {
-			s.last = max(s.last+1, now-1000)
-			if a, ok := s.book[s.last]; ok {
-				s.play(a, false)
-			}
+		// The hour under way at the start may have a guard that has not been heard yet.
+		if caughtUp || s.hour() > joined {
+			s.advance()
 		}
-		s.book.forgetBefore(s.last)
 		s.send(ctx)
 	}
 }
 
-func (s *Simulator) hour() market.Hour { return market.HourOf(s.Config.Clock.At(s.Wall())) }
+func (s *Simulator) now() time.Time    { return s.Config.Clock.At(s.Wall()) }
+func (s *Simulator) hour() market.Hour { return market.HourOf(s.now()) }
 
-func (s *Simulator) hear(a wire.Allocation) {
-	h := market.HourOf(a.Hour)
-	_, played := s.book[h]
-	if _, whole := s.Config.InOrder(a.MW); !whole || h < s.last || !s.book.note(a) {
-		return
+// hear takes in news, and reports whether it is that all has been caught up with.
+func (s *Simulator) hear(news bus.News) (caughtUp bool) {
+	if news.Guard != nil {
+		s.guard = s.guard.With(news.Guard.Hours...).From(s.last.Time())
 	}
-	if s.OnHeard != nil {
-		s.OnHeard(h)
+	if a := news.Allocation; a != nil {
+		h := market.HourOf(a.Hour)
+		_, whole := s.Config.InOrder(a.MW)
+		if whole && h >= s.last && s.book.note(*a) && s.OnHeard != nil {
+			s.OnHeard(h)
+		}
 	}
-	if h == s.last {
-		s.play(a, played)
-	}
+	return news.CaughtUp
 }
 
-func (s *Simulator) play(a wire.Allocation, revised bool) {
-	h := market.HourOf(a.Hour)
+// advance plays what has changed of the last hour, and then each hour that has begun since.
+func (s *Simulator) advance() {
+	s.play(s.last)
+	for now := s.hour(); s.last < now; {
+		s.last = max(s.last+1, now-maxLeap)
+		s.play(s.last)
+	}
+	s.book.forgetBefore(s.last)
+}
+
+// play plays an hour that has an allocation, unless nothing has changed since it was last played.
+func (s *Simulator) play(h market.Hour) {
+	a, allocated := s.book[h]
+	if !allocated {
+		return
+	}
 	if s.first == 0 {
 		s.first = h
 	}
-	mw, _ := s.Config.InOrder(a.MW)
-	if a.Shadow {
-		mw = s.Config.Baseline()
+	p := s.follow(a)
+	p.Revised = s.played.Allocation.Hour.Equal(a.Hour)
+	if p.Revised && a.Revision == s.played.Allocation.Revision && slices.Equal(p.MW, s.played.MW) {
+		return
 	}
 	values := make([]float64, len(s.Config.Limits))
-	s.Plant.Truth(values, mw, int(h-s.first))
-	if s.OnPlayed(Played{Allocation: a, Revised: revised, MW: mw, Excess: plant.Excess(s.Config, values)}); revised {
+	s.Plant.Truth(values, p.MW, int(h-s.first))
+	p.Excess = plant.Excess(s.Config, values)
+	s.played = p
+	s.OnPlayed(p)
+	if p.Revised {
 		return
 	}
 	s.Plant.Read(values, values, rand.New(rand.NewPCG(s.Seed, uint64(h))))
-	t := wire.Telemetry{ID: "simulated/" + h.String(), Hour: a.Hour, Readings: s.Config.ByLimit(values), AppliedMW: s.Config.BySite(mw)}
+	t := wire.Telemetry{ID: "simulated/" + h.String(), Hour: a.Hour, Readings: s.Config.ByLimit(values), AppliedMW: s.Config.BySite(p.MW)}
 	s.outbox = append(s.outbox, t)
+}
+
+// follow returns what each site draws under an allocation.
+func (s *Simulator) follow(a wire.Allocation) Played {
+	if a.Shadow {
+		return Played{Allocation: a, MW: s.Config.Baseline()}
+	}
+	p := Played{Allocation: a, CutOff: s.cutOff(market.HourOf(a.Hour))}
+	guarded := s.guard.At(a.Hour)
+	for _, site := range s.Config.SiteNames() {
+		mw := guarded.Bound(site, a.MW[site], a.Revision)
+		if slices.Contains(p.CutOff, site) {
+			mw = a.FallbackMW[site]
+		} else if mw != a.MW[site] {
+			p.Guard = guarded
+		}
+		p.MW = append(p.MW, mw)
+	}
+	return p
 }
 
 // send publishes the readings that are due. One that JetStream does not acknowledge is tried again later.
@@ -111,7 +164,8 @@ func (s *Simulator) send(ctx context.Context) {
 	for len(s.outbox) > 0 && market.HourOf(s.outbox[0].Hour)+market.Hour(s.Plant.DelayHours) <= s.last {
 		attempt, cancel := context.WithTimeout(ctx, time.Second)
 		err := s.Bus.PublishTelemetry(attempt, s.Config.Fleet, &s.outbox[0])
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			s.Log.Debug("could not send telemetry; will retry", "error", err)
 			return
 		}
