@@ -17,6 +17,9 @@
 // only stored bytes are published, it can publish nothing that conflicts. A
 // leader also counts its lease from before it asked, and stops early.
 //
+// The guard stands beside all this. On every replica it overhears readings and
+// allocations, and bounds the sites without asking Postgres or a leader.
+//
 // Memory is only a cache. After any failure to store, the leader throws its
 // engine away and rebuilds it from the database, exactly as after a crash.
 package daemon
@@ -73,6 +76,7 @@ type Daemon struct {
 	Options
 	id      string
 	metrics *metrics
+	guards  *guards
 	cron    *cron.Cron
 	// work lets only a few leaders use the database at once, so that the heartbeat always finds a connection.
 	work       chan struct{}
@@ -95,7 +99,8 @@ func New(o Options) *Daemon {
 		configs: map[string]*fleet.Config{}, leaders: map[string]*leader{},
 		problems: map[string]error{"postgres": errStarting, "nats": errStarting},
 	}
-	if d.checksSkew = d.Wall == nil; d.checksSkew {
+	d.checksSkew = d.Wall == nil
+	if d.checksSkew {
 		d.Wall = time.Now
 	}
 	if d.DayAhead == "" {
@@ -103,13 +108,15 @@ func New(o Options) *Daemon {
 	}
 	ttl := 15 * time.Second
 	for _, cfg := range o.Fleets {
-		if d.configs[cfg.Fleet] = cfg; cfg.Clock != nil {
+		d.configs[cfg.Fleet] = cfg
+		if cfg.Clock != nil {
 			ttl = 2 * time.Second
 		}
 	}
 	if d.LeaseTTL == 0 {
 		d.LeaseTTL = ttl
 	}
+	d.guards = newGuards(d)
 	d.leaseEnd.Store(&time.Time{})
 	d.lastBeat.Store(new(time.Now()))
 	return d
@@ -120,8 +127,13 @@ var errStarting = errors.New("starting")
 // Run works until ctx ends. It retries every failure for ever, but for a
 // database from a newer release and a fleet that mixes rehearsal with reality.
 func (d *Daemon) Run(ctx context.Context) error {
+	stopGuards, err := d.guards.start(ctx)
+	if err != nil {
+		return err
+	}
+	defer stopGuards()
 	var deployment string
-	err := d.retry(ctx, "postgres", func() (err error) {
+	err = d.retry(ctx, "postgres", func() (err error) {
 		d.lastBeat.Store(new(time.Now()))
 		attempt, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()
@@ -134,7 +146,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 		return err
 	})
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // being stopped while waiting is a clean stop
+		return nil // being stopped while waiting is a clean stop
 	}
 	if err != nil {
 		return err
@@ -142,6 +154,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 	d.Log.Info("running", "replica", d.id, "fleets", len(d.Fleets))
 	var group sync.WaitGroup
 	group.Go(func() { newIntake(d).run(ctx, "headroom-"+deployment) })
+	group.Go(func() { d.guards.recorder.run(ctx) })
 	d.cron.Start()
 	d.keepLeases(ctx)
 	<-d.cron.Stop().Done()
@@ -175,6 +188,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() ([]*fleet.Config, error
 	}
 	d.metrics.reloadOK.Set(1)
 	d.Log.Info("config reloaded", "fleets", len(fleets))
+	d.guards.configure(fleets)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	clear(d.configs)
@@ -215,13 +229,15 @@ func (d *Daemon) report(part string, err error) {
 	defer d.mu.Unlock()
 	switch was := d.problems[part]; {
 	case err == nil:
-		if delete(d.problems, part); was != nil && !errors.Is(was, errStarting) {
+		delete(d.problems, part)
+		if was != nil && !errors.Is(was, errStarting) {
 			d.Log.Info("working again", "part", part)
 		}
 	case errors.Is(err, context.Canceled):
 	default:
 		d.metrics.failures.Inc()
-		if d.problems[part] = err; was == nil || was.Error() != err.Error() {
+		d.problems[part] = err
+		if was == nil || was.Error() != err.Error() {
 			d.Log.Error("failing; will retry", "part", part, "error", err)
 		}
 	}
