@@ -60,6 +60,20 @@ func (s *sample) persists(f regression) bool {
 	})
 }
 
+// showsLag reports whether the draw of the hour before explains some of what a fit leaves.
+func (s *sample) showsLag(f regression) bool {
+	earlier := make([][]float64, len(s.sites))
+	for j, draw := range s.draws {
+		earlier[j] = slices.Clone(draw)
+		for k := range draw {
+			if s.follows(k) {
+				earlier[j][k] = draw[k-1]
+			}
+		}
+	}
+	return improves(f, s.draws, earlier, s.readings)
+}
+
 // dynamic is a model of a limit as its sites' lagged draw, a daily cycle, some signals, and a
 // remainder of which a share carries over to the next hour. Fitting each hour less that share of
 // the hour before cancels whatever moves slowly, which would otherwise pass for the sites' doing.
@@ -67,8 +81,10 @@ type dynamic struct {
 	sample  *sample
 	sites   []*track
 	signals []*track
-	lag     float64
-	carry   float64
+	// gains holds the share of the hour-ahead miss that each signal removed when it was added.
+	gains []float64
+	lag   float64
+	carry float64
 }
 
 // columns returns the model's terms at each hour. The sites come first.
@@ -77,11 +93,26 @@ func (d dynamic) columns() [][]float64 {
 	for _, site := range d.sites {
 		columns = append(columns, d.sample.lagged(site, d.lag))
 	}
+	if d.lag > 0 {
+		// What the limit had stored before the history began is unknown, and dies away.
+		stored := make([]float64, len(d.sample.hours))
+		for k, h := range d.sample.hours {
+			if constants := float64(h-d.sample.hours[0]) / d.lag; constants < 30 {
+				stored[k] = math.Exp(-constants)
+			}
+		}
+		columns = append(columns, stored)
+	}
 	for cycles := 1.0; cycles <= 3; cycles++ {
 		sines := make([]float64, len(d.sample.hours))
 		cosines := make([]float64, len(d.sample.hours))
+		var sine, cosine [24]float64
+		for hour := range sine {
+			sine[hour], cosine[hour] = math.Sincos(2 * math.Pi * cycles * float64(hour) / 24)
+		}
 		for k, h := range d.sample.hours {
-			sines[k], cosines[k] = math.Sincos(2 * math.Pi * cycles * float64(h%24) / 24)
+			sines[k] = sine[h%24]
+			cosines[k] = cosine[h%24]
 		}
 		columns = append(columns, sines, cosines)
 	}
@@ -130,15 +161,11 @@ func (d dynamic) withLag() dynamic {
 	for _, lag := range lags {
 		d.lag = lag
 		f := d.fit()
-		// More load cannot at first raise a limit and then lower it, so a longer lag only fits worse.
-		if f.rss > unlagged.rss && f.rss > bestFit.rss && lag > 2*max(best.lag, 1) {
-			break
-		}
 		if f.rss < bestFit.rss {
 			best, bestFit = d, f
 		}
 	}
-	if gain(bestFit, unlagged) < worthwhile || !bestFit.beats(unlagged, 1, len(lags)) {
+	if gain(bestFit, unlagged) < worthwhile || !bestFit.beats(unlagged, 2, len(lags)) {
 		best.lag = 0
 	}
 	return best
@@ -146,9 +173,8 @@ func (d dynamic) withLag() dynamic {
 
 func gain(better, base regression) float64 { return 1 - math.Sqrt(better.rss/max(base.rss, 1e-300)) }
 
-// withSignals returns the model with the candidates that help, best first, and what each gains.
-func (d dynamic) withSignals(candidates []*track) (dynamic, []float64) {
-	var gains []float64
+// withSignals returns the model with the candidates that help, best first.
+func (d dynamic) withSignals(candidates []*track) dynamic {
 	base := d.fit()
 	tries := len(candidates)
 	for len(d.signals) < maxSignals && len(candidates) > 0 {
@@ -169,11 +195,11 @@ func (d dynamic) withSignals(candidates []*track) (dynamic, []float64) {
 		if len(helpful) == 0 {
 			break
 		}
-		gains = append(gains, gain(bestFit, base))
+		best.gains = append(slices.Clone(d.gains), gain(bestFit, base))
 		d, base = best, bestFit
 		candidates = slices.DeleteFunc(helpful, func(t *track) bool { return slices.Contains(d.signals, t) })
 	}
-	return d, gains
+	return d
 }
 
 // candidates returns the signals that cover most of the sample and do not merely repeat the sites' draw.
@@ -202,21 +228,17 @@ func (s *sample) candidates(signals []*hourly.Series) []*track {
 	return tracks
 }
 
-// fitDynamic finds a limit's lag and signals. It reports false if the sample has too few consecutive hours.
-func fitDynamic(s *sample, signals []*hourly.Series) (d dynamic, gains []float64, ok bool) {
+// fitDynamic finds a limit's lag and signals. It returns nil if the sample has too few consecutive hours.
+func fitDynamic(s *sample, signals []*hourly.Series) *dynamic {
 	if len(s.changes(s.readings, 1)) < leastDynamicHours+len(s.sites) {
-		return d, nil, false
+		return nil
 	}
-	d = dynamic{sample: s, carry: 1}
+	d := dynamic{sample: s, carry: 1}
 	for _, site := range s.sites {
 		d.sites = append(d.sites, newTrack(site))
 	}
-	d = d.withLag().withCarry().withLag()
-	d, gains = d.withSignals(s.candidates(signals))
-	if len(gains) > 0 {
-		d = d.withCarry().withLag()
-	}
-	return d, gains, true
+	d = d.withLag().withCarry().withSignals(s.candidates(signals))
+	return new(d.withCarry().withLag())
 }
 
 // roughness returns an upper bound on the meter's noise within a background: all that

@@ -117,20 +117,20 @@ func fitLimit(cfg *fleet.Config, l *fleet.Limit, history *History) Estimate {
 
 	still := leastSquares(s.draws, s.readings)
 	shape := s.shape(still, l.Drift > 0)
-	moves := shape.persists
-	d, gains, searched := dynamic{}, []float64(nil), false
-	if moves || len(history.Signals) > 0 && !still.isExact(s.readings) {
-		d, gains, searched = fitDynamic(s, history.Signals)
-		moves = moves || len(gains) > 0
+	var model *dynamic
+	if shape.persists || s.showsLag(still) || len(history.Signals) > 0 && !still.isExact(s.readings) {
+		model = fitDynamic(s, history.Signals)
 	}
-	if moves && searched {
-		e.LagHours = d.lag
-		e.takeLoads(d.fit(), d.columns())
+	// A lag shows even in a draw too jumpy for it to leave anything that persists.
+	moves := shape.persists || model != nil && (len(model.signals) > 0 || model.lag > 0)
+	if moves && model != nil {
+		e.LagHours = model.lag
+		e.takeLoads(model.fit(), model.columns())
 	} else {
 		e.takeLoads(still, s.draws)
 	}
 	if moves {
-		e.describeBackground(l, d, gains, history)
+		e.describeBackground(l, model, history)
 	} else {
 		e.describeNoise(l, still)
 	}
@@ -195,22 +195,22 @@ func (e *Estimate) describeNoise(l *fleet.Limit, f regression) {
 	}
 }
 
-func (e *Estimate) describeBackground(l *fleet.Limit, d dynamic, gains []float64, history *History) {
+func (e *Estimate) describeBackground(l *fleet.Limit, model *dynamic, history *History) {
 	residuals := e.residuals()
 	changes := e.sample.changes(residuals, 1)
 	e.Noise = e.sample.roughness(residuals)
 	e.SuggestedNoise = roundUp(max(e.Noise, e.leastNoise()))
 	b := &Background{Spread: stat.StdDev(residuals, nil), Signals: []Signal{}}
 	b.Miss = b.Spread
-	if d.sample != nil {
-		b.Miss = d.fit().noise()
+	if model != nil {
+		b.Miss = model.fit().noise()
+		for i, signal := range model.signals {
+			b.Signals = append(b.Signals, Signal{Name: signal.name, Column: history.signal(signal.name).Column, Gain: model.gains[i]})
+		}
 	}
 	// A short history has not seen its worst hour, so the swing is at least what a normal background's would be.
 	const normalQuantile = 3.3
 	b.Swing = roundUp(max(sizeQuantile(changes, swingShare), normalQuantile*robustSpread(changes), e.SuggestedNoise))
-	for i, signal := range d.signals {
-		b.Signals = append(b.Signals, Signal{Name: signal.name, Column: history.signal(signal.name).Column, Gain: gains[i]})
-	}
 	e.Background = b
 	if l.Background == nil {
 		e.warn("something besides the sites' draw moves it, and it declares no background; counting that as noise is not safe")

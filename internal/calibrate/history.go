@@ -8,11 +8,13 @@ package calibrate
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"headroom/internal/fleet"
 	"headroom/internal/hourly"
@@ -67,6 +69,7 @@ func Read(paths []string, cfg *fleet.Config, opts hourly.Options) (*History, err
 			h.Signals = append(h.Signals, s)
 		}
 	}
+	h.noteLowDraws(cfg)
 	var spare []string
 	for _, s := range read.Others {
 		spare = append(spare, sheet.Quote(s.Column))
@@ -83,6 +86,18 @@ func Read(paths []string, cfg *fleet.Config, opts hourly.Options) (*History, err
 	return h, nil
 }
 
+// noteLowDraws notes a site whose bare column stays far under its baseline, as the energy of short intervals would.
+func (h *History) noteLowDraws(cfg *fleet.Config) {
+	for _, site := range cfg.Sites {
+		s := h.Draws[site.Name]
+		highest := slices.Max(slices.Collect(maps.Values(s.Values)))
+		if s.Bare && s.Step < time.Hour && highest < site.BaselineMW && highest < 1.5*site.MaxMW*s.Step.Hours() {
+			h.Notes = append(h.Notes, fmt.Sprintf("%s: it never drew over %.3g MW, though its baseline is %g; if each row is energy, give --unit %s=MWh",
+				site.Name, highest, site.BaselineMW, site.Name))
+		}
+	}
+}
+
 func wanted(cfg *fleet.Config) []hourly.Want {
 	var wants []hourly.Want
 	var fullDraw float64
@@ -96,10 +111,15 @@ func wanted(cfg *fleet.Config) []hourly.Want {
 		for _, side := range l.Sides() {
 			bound = max(bound, math.Abs(side.Bound))
 		}
+		// Readings may lie far above a floor.
+		size := bound
+		if l.Max == nil || bound == 0 {
+			size = max(bound, l.Sensitivity*fullDraw)
+		}
 		// Ten times what the bound and the sites together could explain is a slip of units.
 		most := 10 * (bound + l.Sensitivity*fullDraw)
 		believable := func(v float64) bool { return math.Abs(v) <= most }
-		wants = append(wants, hourly.Want{Name: l.Name, Kind: hourly.Reading, Size: cmp.Or(bound, l.Sensitivity*fullDraw), Believable: believable})
+		wants = append(wants, hourly.Want{Name: l.Name, Kind: hourly.Reading, Size: size, Believable: believable})
 	}
 	for _, name := range cfg.SignalNames() {
 		// A column of that name is the site's or the limit's.

@@ -1,6 +1,7 @@
 package calibrate
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -36,9 +37,16 @@ func (s *sample) shape(f regression, drifts bool) shape {
 		driftingLoads = append(driftingLoads, floats.MulTo(make([]float64, len(trend)), trend, fitted))
 	}
 	sh := shape{curved: improves(f, s.draws, curves, s.readings), changed: improves(f, s.draws, trends[:3], s.readings), persists: s.persists(f)}
-	if sh.persists && drifts {
-		sh.persists = s.persists(leastSquares(slices.Concat(s.draws, trends, driftingLoads), s.readings))
+	if !sh.persists {
+		return sh
 	}
+	detrended := leastSquares(slices.Concat(s.draws, trends, driftingLoads), s.readings)
+	if drifts {
+		sh.persists = s.persists(detrended)
+	}
+	// Any background seems to change. The plant itself may have only if little else is left.
+	carried, _ := s.persistence(detrended.residuals, 1)
+	sh.changed = sh.changed && carried < 0.3
 	return sh
 }
 
@@ -55,6 +63,12 @@ func (e *Estimate) warnOfShape(l *fleet.Limit, sh shape) {
 	}
 }
 
+// swamped reports whether the sites' part is so small beside the background that
+// anything which moves with both, such as sunshine, could account for it.
+func (e *Estimate) swamped() bool {
+	return e.Background != nil && len(e.sample.sites) > 0 && stat.StdDev(e.fitted, nil) < e.Background.Spread/10
+}
+
 // judgeSensitivity suggests the length of the loads plus three standard errors, and half again.
 func (e *Estimate) judgeSensitivity(l *fleet.Limit, sites int) {
 	var length, doubt float64
@@ -63,7 +77,7 @@ func (e *Estimate) judgeSensitivity(l *fleet.Limit, sites int) {
 		doubt = math.Hypot(doubt, e.StdErr[site.Name])
 	}
 	e.SuggestedSensitivity = roundUp(1.5 * (length + 3*doubt))
-	if len(e.sample.sites) < sites || e.SuggestedSensitivity < 1e-12 {
+	if len(e.sample.sites) < sites || e.swamped() || e.SuggestedSensitivity < 1e-12 {
 		e.SuggestedSensitivity = max(e.SuggestedSensitivity, l.Sensitivity)
 	}
 	if length-3*doubt > l.Sensitivity {
@@ -84,13 +98,15 @@ func (e *Estimate) judgeDirection(l *fleet.Limit, sites int) {
 			falling = append(falling, site.Name)
 		}
 	}
-	e.RisesWithLoad = rises && len(falling) == 0 && len(e.sample.sites) == sites
+	e.RisesWithLoad = rises && len(falling) == 0 && len(e.sample.sites) == sites && !e.swamped()
 	mean := stat.Mean(e.sample.readings, nil)
 	// A floor that the load pulls down, such as a voltage, is as it should be.
 	natural := l.Min != nil && l.Excess(mean) < 0 && !l.RisesWithLoad
 	switch {
+	case e.swamped():
+		e.warn("the sites' draw explains almost none of it, so the load per MW, and even its sign, is in doubt; the declared sensitivity is kept")
 	case len(falling) > 0 && !rises && !natural:
-		e.warn("it falls as the load rises, so a ceiling on it would never bind. Is its meter reversed? If so, mend it, and read this history with --unit %s=-1 or -MW", l.Name)
+		e.warn("it falls as the load rises, so a ceiling on it would never bind. Is its meter reversed? If so, mend it, and read this history with --unit %s=-%s", l.Name, cmp.Or(e.sample.meter.Unit, "1"))
 		e.misread = mean < 0 || l.RisesWithLoad
 	case len(falling) > 0 && l.RisesWithLoad:
 		e.warn("it declares rises_with_load, but falls as the load of %s rises", falling[0])
@@ -126,10 +142,8 @@ func (s *sample) bestShift() market.Hour {
 		for _, draw := range s.draws {
 			var drawChanges, readingChanges []float64
 			for k, h := range s.hours {
-				at, found := k-int(shift), false
-				if at > 0 && at < len(s.hours) {
-					found = s.hours[at] == h-shift
-				}
+				at := k - int(shift)
+				found := at > 0 && at < len(s.hours) && s.hours[at] == h-shift
 				if found && s.follows(at) && s.follows(k) {
 					drawChanges = append(drawChanges, draw[at]-draw[at-1])
 					readingChanges = append(readingChanges, s.readings[k]-s.readings[k-1])
@@ -146,7 +160,8 @@ func (s *sample) bestShift() market.Hour {
 	if unshifted > 0.5 {
 		return 0
 	}
-	best, bestAgreement := market.Hour(0), max(0.5, 2*unshifted)
+	var best market.Hour
+	bestAgreement := max(0.5, 2*unshifted)
 	for shift := market.Hour(-farthest); shift <= farthest; shift++ {
 		if a := agreement(shift); a > bestAgreement {
 			best, bestAgreement = shift, a

@@ -25,23 +25,19 @@ type regression struct {
 
 // leastSquares fits y to some columns of its length. Columns that depend on each other share their part.
 func leastSquares(columns [][]float64, y []float64) regression {
-	design := mat.NewDense(len(y), len(columns)+1, nil)
-	// Columns are brought to one length, so that their units cannot decide the rank.
-	lengths := make([]float64, len(columns)+1)
-	scaled := make([]float64, len(y))
-	for k, column := range slices.Concat([][]float64{slices.Repeat([]float64{1}, len(y))}, columns) {
-		lengths[k] = max(floats.Norm(column, 2), 1e-100)
-		design.SetCol(k, floats.ScaleTo(scaled, 1/lengths[k], column))
-	}
+	design := slices.Concat([][]float64{slices.Repeat([]float64{1}, len(y))}, columns)
+	r, projected, lengths := triangulate(design, y)
 	var svd mat.SVD
-	svd.Factorize(design, mat.SVDThin) // the values are finite
+	svd.Factorize(r, mat.SVDThin) // the values are finite
 	f := regression{rank: svd.Rank(1e-10), variance: make([]float64, len(lengths))}
 
-	var coef, fitted mat.VecDense
-	svd.SolveVecTo(&coef, mat.NewVecDense(len(y), y), f.rank)
-	fitted.MulVec(design, &coef)
+	var coef mat.VecDense
+	svd.SolveVecTo(&coef, projected, f.rank)
 	f.coef = floats.DivTo(make([]float64, len(lengths)), coef.RawVector().Data, lengths)
-	f.residuals = floats.SubTo(make([]float64, len(y)), y, fitted.RawVector().Data)
+	f.residuals = slices.Clone(y)
+	for k, column := range design {
+		floats.AddScaled(f.residuals, -f.coef[k], column)
+	}
 	f.rss = floats.Dot(f.residuals, f.residuals)
 
 	var v mat.Dense
@@ -52,6 +48,35 @@ func leastSquares(columns [][]float64, y []float64) regression {
 		}
 	}
 	return f
+}
+
+// triangulate shrinks a tall problem to a square one with the same solution, by modified Gram-Schmidt:
+// R and Qᵀy. The columns are first divided by their lengths, so that their units cannot decide the rank.
+func triangulate(columns [][]float64, y []float64) (r *mat.Dense, projected *mat.VecDense, lengths []float64) {
+	n := len(columns)
+	r = mat.NewDense(n, n, nil)
+	projected = mat.NewVecDense(n, nil)
+	lengths = make([]float64, n)
+	basis := make([][]float64, n)
+	rest := slices.Clone(y)
+	for k, column := range columns {
+		lengths[k] = max(floats.Norm(column, 2), 1e-100)
+		q := floats.ScaleTo(make([]float64, len(y)), 1/lengths[k], column)
+		for j, earlier := range basis[:k] {
+			r.Set(j, k, floats.Dot(earlier, q))
+			floats.AddScaled(q, -r.At(j, k), earlier)
+		}
+		if left := floats.Norm(q, 2); left > 1e-12 {
+			r.Set(k, k, left)
+			floats.Scale(1/left, q)
+		} else {
+			clear(q)
+		}
+		basis[k] = q
+		projected.SetVec(k, floats.Dot(q, rest))
+		floats.AddScaled(rest, -projected.AtVec(k), q)
+	}
+	return r, projected, lengths
 }
 
 func (f regression) freedom() float64 { return float64(len(f.residuals) - f.rank) }

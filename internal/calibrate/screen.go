@@ -12,8 +12,8 @@ import (
 const (
 	// frozenHours is how long a lively meter must repeat itself to be called frozen.
 	frozenHours = 12
-	// A zero, and any other reading, is out of line at this many standard deviations from both its neighbours.
-	zeroDistance  = 5
+	// A possible code for no value, and any other reading, is out of line at this many standard deviations from both its neighbours.
+	codeDistance  = 5
 	spikeDistance = 10
 )
 
@@ -28,8 +28,8 @@ func (e *Estimate) screen(s *sample) *sample {
 	}
 	frozen := s.frozen()
 	drop(frozen, s.places(frozen), "the reading stood still for half a day or more, as when a logger repeats itself")
-	zeros, places := s.falseZeros()
-	drop(zeros, places, "a 0 that is far out of line, as when a logger has no value")
+	codes, places := s.falseCodes()
+	drop(codes, places, "a 0 or the like that is far out of line, as when a logger has no value")
 	spikes := s.spikes()
 	drop(spikes, s.places(spikes), "a lone reading far off an otherwise close fit. If such peaks are real, the limit has a background")
 	return s
@@ -72,24 +72,24 @@ func (s *sample) isOff(k int) bool {
 	return !slices.ContainsFunc(s.draws, func(draw []float64) bool { return draw[k] != 0 })
 }
 
-// falseZeros finds the hours with a cell of exactly 0 that fit nothing around them. A site that often idles is believed.
-func (s *sample) falseZeros() (at []int, places []hourly.Place) {
+// falseCodes finds the hours with a cell such as 0 or -1 that fit nothing around them. A site that often idles is believed.
+func (s *sample) falseCodes() (at []int, places []hourly.Place) {
 	suspects := []*hourly.Series{s.meter}
 	for _, site := range s.sites {
-		if 10*len(site.Zeros) <= len(site.Values) {
+		if 10*len(site.Suspects) <= len(site.Values) {
 			suspects = append(suspects, site)
 		}
 	}
-	zeroIn := func(k int) (hourly.Place, bool) {
+	codeIn := func(k int) (hourly.Place, bool) {
 		for _, series := range suspects {
-			if place, ok := series.Zeros[s.hours[k]]; ok {
+			if place, ok := series.Suspects[s.hours[k]]; ok {
 				return place, true
 			}
 		}
 		return hourly.Place{}, false
 	}
 	trusted := s.positions(func(k int) bool {
-		_, suspect := zeroIn(k)
+		_, suspect := codeIn(k)
 		return !suspect
 	})
 	if len(trusted) == len(s.hours) || len(trusted) < leastHours(len(s.sites)) {
@@ -98,7 +98,7 @@ func (s *sample) falseZeros() (at []int, places []hourly.Place) {
 	residuals := s.robustResiduals(trusted)
 	spread := s.jumpSpread(pick(residuals, trusted))
 	for k := range s.hours {
-		if place, suspect := zeroIn(k); suspect && departure(residuals, trusted, k) > zeroDistance*spread {
+		if place, suspect := codeIn(k); suspect && departure(residuals, trusted, k) > codeDistance*spread {
 			at = append(at, k)
 			places = append(places, place)
 		}

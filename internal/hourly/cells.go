@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/width"
+
 	"headroom/internal/sheet"
 )
 
@@ -20,6 +22,13 @@ type sample struct {
 	// length is that of its interval, if the row gives it. ends is true if at ends the interval.
 	length time.Duration
 	ends   bool
+	// suspect is true of a value that could be a code for "missing".
+	suspect bool
+}
+
+// over returns the sample as a span.
+func (s sample) over(from, to moment) span {
+	return span{from: from, to: to, value: s.value, place: s.place, suspect: s.suspect}
 }
 
 func (s sample) missing() bool { return math.IsNaN(s.value) }
@@ -39,6 +48,7 @@ func splitCell(cell string) (number, unit string) {
 	if strings.Trim(cell, "-.0123456789") == "" && hasDigit(cell) {
 		return cell, ""
 	}
+	cell = width.Fold.String(cell)
 	if !numberStart.MatchString(cell) {
 		return "", ""
 	}
@@ -146,6 +156,7 @@ func (b *builder) readNumber(s *sample, numbers sheet.Numbers, text string) erro
 		return s.place.errorf("%s: %v; if it means that there is no value, give it with --missing", b.want.Name, err)
 	default:
 		s.value = v
+		s.suspect = v == 0 || v == -1 || isSentinel(v)
 	}
 	return nil
 }

@@ -2,7 +2,7 @@
 //
 // A file goes through these steps, each in a file of its own:
 //
-//	table → times → columns → clock → cells → spans → series
+//	table → times → columns → names → clock → cells → spans → series
 //
 // What a file says about itself is believed, and [Options] overrule it. What is
 // passed over is told in a note. What cannot be known is an error that names
@@ -63,6 +63,8 @@ type Series struct {
 	Column string
 	// Method says how the cells became hours: the unit, the spacing of the rows, any conversion.
 	Method string
+	// Unit is that of its cells, if known.
+	Unit string
 	// Bare is true if neither the file nor a flag gave a unit.
 	Bare bool
 	// Step is the usual time between its rows.
@@ -73,8 +75,9 @@ type Series struct {
 	Values map[market.Hour]float64
 	// Places holds each hour's first line.
 	Places map[market.Hour]Place
-	// Zeros holds, for the hours that have one, the line of a cell that is exactly 0. Some loggers write that for "missing".
-	Zeros map[market.Hour]Place
+	// Suspects holds, for the hours that have one, the line of a cell such as 0 or -1, which
+	// may be true or may be a logger's code for "missing". Only a fit can tell.
+	Suspects map[market.Hour]Place
 }
 
 // Hours returns the hours that have a value, in order.

@@ -88,6 +88,25 @@ func long(header, format string) string {
 	})
 }
 
+// dayRows has a row for each meter and day, and a column of kWh for each quarter hour, named by its end.
+func dayRows() string {
+	text := "Meter,Date,UOM"
+	for q := range 96 {
+		text += start.Add(time.Duration(q+1) * quarter).Format(",15:04")
+	}
+	text += ",Total\n"
+	for name, value := range map[string]func(int) float64{"hall": hall, "supply": supply} {
+		for day := range hours / 24 {
+			text += name + start.AddDate(0, 0, day).Format(",1/2/2006") + ",kWh"
+			for q := range 96 {
+				text += fmt.Sprint(",", 250*value(24*day+q/4))
+			}
+			text += ",1\n"
+		}
+	}
+	return text
+}
+
 func single(header string, value func(int) float64) string {
 	return valued(header, time.Hour, func(k int) string { return fmt.Sprint(value(k)) })
 }
@@ -192,6 +211,11 @@ func TestEveryShapeGivesTheSameHours(t *testing.T) {
 		"jitter": {files: []string{stamped("time", start, func(at time.Time) string {
 			return at.Add(time.Duration(at.Hour()%5-2) * time.Second).Format(time.DateTime)
 		})}},
+
+		"counted clock": {files: []string{"Date,Time,hall (MWh/h),supply {job=a}\n" + rows(start, quarter, func(at time.Time, k int) string {
+			return fmt.Sprintf("%s,%d,%s", at.Format("20060102"), 100*at.Hour()+at.Minute(), scaled(1, 1)(k))
+		})}},
+		"a row a day": {files: []string{dayRows()}},
 
 		"kW and W":      {files: []string{valued("time,hall (kW),supply [W]", time.Hour, scaled(1e3, 1e6))}},
 		"unit suffixes": {files: []string{valued("time,hall_power_kw,supplyKWh", time.Hour, scaled(1e3, 1e3))}},
@@ -333,6 +357,10 @@ func TestALimitKeepsTheUnitOfItsBound(t *testing.T) {
 	h, err := hourly.Parse(file, []hourly.Want{{Name: "supply", Kind: hourly.Reading, Size: 25000}, {Name: "amps", Kind: hourly.Reading, Size: 3000}}, hourly.Options{})
 	require.NoError(t, err)
 	require.Equal(t, map[string]float64{"supply": 5000, "amps": 775}, h.ByHour()[market.HourOf(start)])
+
+	h, err = hourly.Parse(file, []hourly.Want{{Name: "supply", Kind: hourly.Reading, Size: 1000}}, hourly.Options{})
+	require.NoError(t, err)
+	require.InDelta(t, 5, h.ByHour()[market.HourOf(start)]["supply"], 0, "a lightly loaded limit in MW is not one in kW that is crossed twenty times over")
 }
 
 func TestAMetersStepIsSeenThroughTheAveraging(t *testing.T) {

@@ -21,6 +21,8 @@ type builder struct {
 	// missing holds the numbers among [Options.Missing].
 	missing []float64
 	samples []sample
+	// unit is the one that the samples were brought to.
+	unit measure
 	// doubtful holds the two moments of each row that a clock change leaves open.
 	doubtful []span
 	// method gathers the phrases of [Series.Method].
@@ -80,7 +82,8 @@ func build(want Want, columns []*column, opts Options) (*Series, []string, error
 		return nil, nil, err
 	}
 	s := b.average(spans)
-	s.Bare = !slices.ContainsFunc(b.samples, func(s sample) bool { return s.unit.base != "" }) && !b.stated.stated()
+	s.Unit = b.unit.String()
+	s.Bare = s.Unit == "" && !b.stated.stated()
 	s.Step = spacingOf(b.samples).step
 	s.Resolution = resolution(spans)
 	s.Column = strings.Join(labels(columns), ", ")
@@ -101,6 +104,7 @@ func (b *builder) spans() ([]span, error) {
 	if err != nil {
 		return nil, err
 	}
+	b.unit = unit
 	if err := b.sortSamples(); err != nil {
 		return nil, err
 	}
@@ -216,7 +220,9 @@ func (b *builder) finalExponent(unit measure, typical float64) int {
 		return unit.exponent
 	}
 	distance := func(exponent int) float64 {
-		return math.Abs(math.Log(shift(typical, unit.exponent-exponent) / b.want.Size))
+		// A limit is often far under its bound, and seldom far over it.
+		ratio := math.Log(shift(typical, unit.exponent-exponent) / b.want.Size)
+		return max(3*ratio, -ratio)
 	}
 	return slices.MinFunc([]int{unit.exponent, mega, kilo, 0}, func(x, y int) int { return cmp.Compare(distance(x), distance(y)) })
 }

@@ -24,6 +24,7 @@ type span struct {
 	from, to moment
 	value    float64
 	place    Place
+	suspect  bool
 }
 
 // spacing is how a series' rows are spread in time.
@@ -129,7 +130,7 @@ func (s sample) timed(interval time.Duration) span {
 	if interval == time.Hour {
 		from -= from % millisPerHour
 	}
-	return span{from: from, to: from.add(interval), value: s.value, place: s.place}
+	return s.over(from, from.add(interval))
 }
 
 // levels spreads readings of a level, such as power or temperature, over time.
@@ -193,9 +194,9 @@ func (b *builder) betweenTicks(i int, interval time.Duration) (_ span, ok bool) 
 		return span{}, false
 	}
 	if s.ends {
-		return span{from: from, to: s.at, value: s.value, place: s.place}, true
+		return s.over(from, s.at), true
 	}
-	return span{from: s.at, to: to, value: s.value, place: s.place}, true
+	return s.over(s.at, to), true
 }
 
 // maxInterval bounds the time that one row can speak for.
@@ -222,7 +223,7 @@ func (b *builder) held(longest time.Duration, pace spacing) []span {
 			expired = append(expired, s.place)
 			to = s.at.add(longest)
 		}
-		spans = append(spans, span{from: s.at, to: to, value: s.value, place: s.place})
+		spans = append(spans, s.over(s.at, to))
 	}
 	if len(expired) > 0 {
 		b.notef("no row follows within %s of %s, so a gap does; --hold sets how long a row stands", length(longest), Lines(expired))
@@ -266,7 +267,7 @@ func (b *builder) energies(unit measure) ([]span, error) {
 
 // average gives each hour the mean of its spans, weighted by time. The spans are in order.
 func (b *builder) average(spans []span) *Series {
-	s := &Series{Name: b.want.Name, Kind: b.want.Kind, Values: map[market.Hour]float64{}, Places: map[market.Hour]Place{}, Zeros: map[market.Hour]Place{}}
+	s := &Series{Name: b.want.Name, Kind: b.want.Kind, Values: map[market.Hour]float64{}, Places: map[market.Hour]Place{}, Suspects: map[market.Hour]Place{}}
 	covered := map[market.Hour]moment{}
 	reached := moment(0)
 	for _, sp := range spans {
@@ -276,8 +277,8 @@ func (b *builder) average(spans []span) *Series {
 			if covered[h] == 0 {
 				s.Places[h] = sp.place
 			}
-			if sp.value == 0 {
-				s.Zeros[h] = sp.place
+			if sp.suspect {
+				s.Suspects[h] = sp.place
 			}
 			covered[h] += to - from
 			s.Values[h] += (sp.value - s.Values[h]) * (float64(to-from) / float64(covered[h]))

@@ -215,6 +215,9 @@ func (c *timeColumns) text(cells []string, stamp, clock int) string {
 	if days, err := strconv.Atoi(date); err == nil && len(date) == len("45489") {
 		date = time.Date(1899, 12, 30+days, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
 	}
+	if compact, err := time.Parse("20060102", date); err == nil {
+		date = compact.Format(time.DateOnly)
+	}
 	m := clockCell.FindStringSubmatch(cells[clock])
 	if m == nil {
 		return date + " " + cells[clock]
@@ -224,4 +227,17 @@ func (c *timeColumns) text(cells []string, stamp, clock int) string {
 		minute = fmt.Sprintf("%02s", cells[c.minute])
 	}
 	return date + " " + m[1] + ":" + minute + m[3]
+}
+
+// padClock writes a clock that counts 0, 15, 30, 45, 100 with all four digits, so that 15 is not taken for 15:00.
+func (t *table) padClock(at int) {
+	counted := slices.ContainsFunc(t.Rows, func(r sheet.Row) bool {
+		n, err := strconv.Atoi(r.Cells[at])
+		return err == nil && n >= 100
+	})
+	for _, row := range t.Rows {
+		if cell := row.Cells[at]; counted && len(cell) < 4 {
+			row.Cells[at] = "0000"[len(cell):] + cell
+		}
+	}
 }

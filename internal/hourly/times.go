@@ -11,6 +11,7 @@ import (
 
 // readTimes reads every row's stamp, and the zone and side that they are written in.
 func (t *table) readTimes(opts Options) (err error) {
+	t.unfoldDays()
 	t.dropMidnights(findTimes(t.Header, opts).all)
 	t.times, err = t.chooseTimes(opts)
 	if err != nil {
@@ -20,6 +21,9 @@ func (t *table) readTimes(opts Options) (err error) {
 	c.all = append(append(c.all, c.parts...), c.stamp, c.minute, c.zone)
 	if err := t.dropUntimedRows(); err != nil {
 		return err
+	}
+	if c.clock >= 0 {
+		t.padClock(c.clock)
 	}
 	t.stamps, err = t.readStamps(c.stamp, c.clock, opts)
 	if err != nil {

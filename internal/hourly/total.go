@@ -69,7 +69,8 @@ func (b *builder) differences() []span {
 		case elapsed > longest && after.value != before.value:
 			b.passOver(after.place, "over an hour since the total before it (--hold spreads it evenly)", "")
 		case elapsed <= max(longest, defaultHold):
-			spans = append(spans, span{from: before.at, to: after.at, value: (after.value - before.value) / elapsed.Hours(), place: before.place})
+			power := (after.value - before.value) / elapsed.Hours()
+			spans = append(spans, span{from: before.at, to: after.at, value: power, place: before.place, suspect: power == 0})
 		}
 	}
 	return spans

@@ -38,7 +38,7 @@ var (
 	// degrees keeps a Celsius column from meeting a Fahrenheit one unnoticed, however each is spelt.
 	degrees = map[string]string{"c": "°C", "degc": "°C", "celsius": "°C", "f": "°F", "degf": "°F", "fahrenheit": "°F"}
 	// bracketed is a remark after a name, as in "north (MW)".
-	bracketed = regexp.MustCompile(`\s*[(\[]([^()\[\]]*)[)\]]`)
+	bracketed = regexp.MustCompile(`\s*[(\[{]([^()\[\]{}]*)[)\]}]`)
 	word      = regexp.MustCompile(`[\pL°]+\d*`)
 	camelUnit = regexp.MustCompile(`^(.*[a-z\d])([kKM]Wh?)$`)
 )
@@ -46,6 +46,7 @@ var (
 // parseMeasure reads a unit. Any prefix m is mega: nobody meters a site in milliwatts.
 func parseMeasure(text string) (m measure, known bool) {
 	plain := unitWords.Replace(strings.ToLower(text))
+	plain = strings.Replace(plain, "wh/h", "w", 1)
 	if base, ok := bases[plain]; ok {
 		return measure{base: base}, true
 	}
