@@ -36,6 +36,26 @@ func (c *Constraint) Excess(x []float64) float64 {
 	return c.linear(x) + math.Sqrt(sq) - c.B
 }
 
+// ExcessApart writes to each dst[k] the excess at x, with the variable at Index[k] alone taken from other.
+func (c *Constraint) ExcessApart(dst, x, other []float64) {
+	clear(dst)
+	for i := range c.Order() {
+		v := c.rowAt(i, x)
+		line := c.F[dense.Tri(i)+1 : dense.Tri(i+1)]
+		for k, j := range c.Index {
+			moved := v
+			if k < len(line) {
+				moved += line[k] * (other[j] - x[j])
+			}
+			dst[k] += moved * moved
+		}
+	}
+	linear := c.linear(x) - c.B
+	for k, j := range c.Index {
+		dst[k] = linear + c.A[k]*(other[j]-x[j]) + math.Sqrt(dst[k])
+	}
+}
+
 // Reach returns the largest t in [0, 1] for which from + t·(to − from)
 // satisfies the inequality, given that from does.
 func (c *Constraint) Reach(from, to []float64) float64 {

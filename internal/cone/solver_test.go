@@ -170,6 +170,9 @@ func TestPinningAVariableKeepsTheExcess(t *testing.T) {
 			moved[k] = 10 * rng.Float64()
 			c.Pin(&pinned, k, moved[k])
 			require.NotContains(t, pinned.Index, k)
+			apart := make([]float64, len(x))
+			c.ExcessApart(apart, x, moved)
+			require.InDelta(t, c.Excess(moved), apart[k], 1e-9*(1+math.Abs(c.B)+math.Abs(apart[k])), "seed %d", seed)
 			require.InDelta(t, c.Excess(moved), pinned.Excess(x), 1e-9*(1+math.Abs(c.B)+math.Abs(c.Excess(moved))), "seed %d", seed)
 			require.GreaterOrEqual(t, c.Most(p.Lo, p.Hi)+1e-9*(1+math.Abs(c.B)), max(c.Excess(x), c.Excess(p.Lo), c.Excess(p.Hi)), "seed %d", seed)
 		}

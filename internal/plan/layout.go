@@ -1,149 +1,262 @@
 package plan
 
 import (
-	"slices"
+	"math"
 
 	"headroom/internal/cone"
+	"headroom/internal/dense"
+	"headroom/internal/fleet"
 )
 
 var difference = [2][]float64{{1, -1}, {-1, 1}}
 
-// layout writes a horizon as a problem whose variables are each slot's sites, side by side.
+// terms says how a horizon is posed.
+type terms struct {
+	// hours is the number of slots that are planned.
+	hours int
+	// whole adds the days' energy and the months' peaks.
+	whole bool
+	// reserve binds the later slots by their Reserve.
+	reserve bool
+	// elastic lets demands, and the ramps of later slots, be missed at a penalty.
+	elastic bool
+	// unramped frees the first slot from its ramps.
+	unramped bool
+	// first, if set, pins the first slot.
+	first []float64
+	// target, if set, replaces the loss by half the square of the first slot's distance from it.
+	target []float64
+}
+
+// period is a run of variables, one for each site: a slot, or hours like it in the rest of a month.
+type period struct {
+	slot *Slot
+	at   int
+	// hours is how many hours it stands for.
+	hours float64
+	// limits is nil if the period is pinned.
+	limits *limitSet
+}
+
+// layout writes a horizon as a problem. Each period's variables lie together, and those that periods share come last.
 type layout struct {
 	cone.Problem
-	x     []float64
-	sites int
-	loss  horizonLoss
+	terms
+	horizon *Horizon
+	sites   int
+	x       []float64
+	// periods holds the planned slots, and then the rest of the month.
+	periods   []period
+	objective objective
 
-	// These back the constraints' slices.
-	index, shifted  []int
-	ones, minusOnes []float64
+	sets     []*limitSet
+	setsUsed int
+	// owners says which constraints come from limits.
+	owners []owner
+	// slacks are the variables by which something may be missed.
+	slacks []slack
+	// energyRows holds, for each demand, the constraint of today's energy, or −1.
+	energyRows []int
+	// members holds each demand's sites, once they were asked for.
+	members [][]int
+	// peaks holds the variable of each charge's peak, month after month.
+	peaks []int
+	rest  restOfMonth
+	// dearest is the most that one more MWh costs or gains in any planned slot.
+	dearest float64
+
+	solver cone.Solver
+	// aside answers questions about one slot while this is being laid out.
+	aside  *layout
+	excess []float64
+	floats dense.Arena[float64]
+	ints   dense.Arena[int]
 }
 
-// begin starts a problem over some slots, with their ranges and the first one's ramps and limits.
-func (l *layout) begin(h *Horizon, hours int) *layout {
-	first := &h.Slots[0]
-	l.sites = len(first.Lo)
-	l.loss = horizonLoss{slots: h.Slots[:hours], previous: h.Previous}
-	l.Loss = &l.loss
-	l.Lo, l.Hi, l.x = l.Lo[:0], l.Hi[:0], l.x[:0]
-	for t := range hours {
-		l.Lo = append(l.Lo, h.Slots[t].Lo...)
-		l.Hi = append(l.Hi, h.Slots[t].Hi...)
-		l.x = append(l.x, h.Slots[t].Fallback...)
+// pose lays a horizon out.
+func (l *layout) pose(h *Horizon, t terms) {
+	l.reset(h, t)
+	for k := range t.hours {
+		l.addSlot(k)
 	}
-	for j, previous := range h.Previous {
-		l.Lo[j], l.Hi[j] = first.withinRamp(j, previous)
+	if t.whole {
+		l.addRestOfMonth()
+		l.addEnergy()
+		l.addPeaks()
 	}
-	if hours == 1 {
-		for j, price := range first.Price {
-			l.x[j] = first.Fleet.Unconstrained(j, price) // most often the answer, or near it
+	l.priceSlacks()
+	l.Loss = l.objective.loss()
+}
+
+func (l *layout) reset(h *Horizon, t terms) {
+	l.horizon = h
+	l.terms = t
+	l.sites = len(h.Slots[0].Lo)
+	l.Lo, l.Hi = l.Lo[:0], l.Hi[:0]
+	l.x = l.x[:0]
+	l.Constraints = l.Constraints[:0]
+	l.periods = l.periods[:0]
+	l.owners = l.owners[:0]
+	l.slacks = l.slacks[:0]
+	l.energyRows = l.energyRows[:0]
+	l.peaks = l.peaks[:0]
+	l.setsUsed = 0
+	l.members = dense.Resize(l.members, h.Slots[0].demands())
+	clear(l.members)
+	l.objective.reset()
+	l.floats.Reset()
+	l.ints.Reset()
+}
+
+// addVariable returns the position of a new variable.
+func (l *layout) addVariable(lo, hi, guess, cost float64) int {
+	l.Lo, l.Hi = append(l.Lo, lo), append(l.Hi, hi)
+	l.x = append(l.x, guess)
+	l.objective.Cost = append(l.objective.Cost, cost)
+	return len(l.x) - 1
+}
+
+// addPeriod adds variables that range from lo to hi.
+func (l *layout) addPeriod(slot *Slot, hours float64, lo, hi []float64) *period {
+	l.periods = append(l.periods, period{slot: slot, at: len(l.x), hours: hours})
+	for j := range lo {
+		l.addVariable(lo[j], hi[j], slot.Fallback[j], 0)
+	}
+	return &l.periods[len(l.periods)-1]
+}
+
+func (l *layout) addSlot(t int) {
+	slot := &l.horizon.Slots[t]
+	var p *period
+	switch {
+	case t == 0 && l.first != nil:
+		p = l.addPeriod(slot, 1, l.first, l.first)
+	case t > 0 && slot.Price == nil:
+		l.addPeriod(slot, 1, slot.Fallback, slot.Fallback)
+		return
+	case t == 0:
+		p = l.addFirst(slot)
+	default:
+		p = l.addLimited(slot, 1, l.laterLimits(slot))
+		l.addRamps(t)
+	}
+	if p.limits != nil {
+		l.addCap(p)
+		l.addTotals(p)
+	}
+
+	move := slot.Fleet.Objective.MoveCost
+	if l.target != nil {
+		l.objective.addDistance(p.at, l.target, 0.5)
+		return
+	}
+	l.objective.addHours(slot, p.at, 1)
+	if move > 0 && t > 0 {
+		l.objective.addMove(p.at, l.periods[t-1].at, l.sites, move)
+	} else if move > 0 {
+		l.objective.addDistance(p.at, l.horizon.Previous, move)
+	}
+}
+
+// addFirst adds the first slot, whose ramps are part of its box.
+func (l *layout) addFirst(slot *Slot) *period {
+	p := l.addLimited(slot, 1, l.firstLimits(slot))
+	for j := range l.sites {
+		site := &slot.Fleet.Sites[j]
+		if l.horizon.Previous != nil && !l.unramped {
+			l.Lo[j], l.Hi[j] = slot.withinRamp(j, l.horizon.Previous[j])
+		}
+		l.Lo[j], l.Hi[j] = onGrid(site, l.Lo[j], l.Hi[j], slot.Lo[j])
+		if l.hours == 1 && slot.Price != nil {
+			l.x[j] = slot.Fleet.Unconstrained(j, slot.Cost(j)) // most often the answer, or near it
 		}
 	}
-	l.Constraints = append(l.Constraints[:0], first.Limits...)
-	l.shifted = l.shifted[:0]
-	if len(l.index) < len(l.x) {
-		l.index = cone.Indices(len(l.x))
-		l.ones = slices.Repeat([]float64{1}, len(l.x))
-		l.minusOnes = slices.Repeat([]float64{-1}, len(l.x))
-	}
-	return l
+	return p
 }
 
-// withinRamp returns the part of site j's range that it can reach from its last draw.
-func (s *Slot) withinRamp(j int, previous float64) (lo, hi float64) {
-	ramp := s.Fleet.Sites[j].RampMW
-	if ramp == nil {
-		return s.Lo[j], s.Hi[j]
+// addLimited adds a period and its limits.
+func (l *layout) addLimited(slot *Slot, hours float64, set *limitSet) *period {
+	p := l.addPeriod(slot, hours, set.lo, set.hi)
+	p.limits = set
+	for i := range p.limits.rows {
+		l.addLimit(len(l.periods)-1, &p.limits.rows[i])
 	}
-	from := min(max(previous, s.Lo[j]), s.Hi[j])
-	return max(s.Lo[j], from-*ramp), min(s.Hi[j], from+*ramp)
+	return p
 }
 
-// beginDays lays out everything but the energy. If first is set, the first slot is pinned to it.
-func (l *layout) beginDays(h *Horizon, first []float64, reserve bool, hours int) *layout {
-	l.begin(h, hours)
-	if first != nil {
-		l.Constraints = l.Constraints[:0]
-		l.pin(0, first)
-	} else {
-		l.addTotals(0, &h.Slots[0])
+// shifted returns the positions of some sites in a period, and then that of one more variable unless it is −1.
+func (l *layout) shifted(p *period, sites []int, extra int) []int {
+	index := l.ints.Take(len(sites) + 1)[:0]
+	for _, j := range sites {
+		index = append(index, p.at+j)
 	}
-	for t := 1; t < hours; t++ {
-		slot := &h.Slots[t]
-		if slot.Price == nil {
-			l.pin(t, slot.Fallback)
+	if extra >= 0 {
+		index = append(index, extra)
+	}
+	return index
+}
+
+func (l *layout) repeat(v float64, n int) []float64 {
+	values := l.floats.Take(n)
+	for i := range values {
+		values[i] = v
+	}
+	return values
+}
+
+// addRamps ties slot t to the one before.
+func (l *layout) addRamps(t int) {
+	now, before := &l.periods[t], &l.periods[t-1]
+	give := -1
+	for j := range l.sites {
+		site := &now.slot.Fleet.Sites[j]
+		if site.RampMW == nil {
 			continue
 		}
-		limits := slot.Limits
-		if reserve && slot.Reserve != nil {
-			limits = slot.Reserve
+		if l.elastic && give < 0 {
+			give = l.addSlack(slack{rank: rampRank, demand: -1}, dense.Sum(now.slot.Hi)+dense.Sum(l.Hi[before.at:][:l.sites]))
 		}
-		for _, c := range limits {
-			c.Index = l.positions(t*l.sites, c.Index...)
-			l.Constraints = append(l.Constraints, c)
-		}
-		l.addTotals(t, slot)
-		l.addRamps(t, slot)
-	}
-	return l
-}
-
-func (l *layout) pin(t int, mw []float64) {
-	copy(l.Lo[t*l.sites:], mw)
-	copy(l.Hi[t*l.sites:], mw)
-}
-
-func (l *layout) positions(offset int, index ...int) []int {
-	at := len(l.shifted)
-	for _, j := range index {
-		l.shifted = append(l.shifted, offset+j)
-	}
-	return l.shifted[at:]
-}
-
-func (l *layout) addRamps(t int, slot *Slot) {
-	for j := range l.sites {
-		if ramp := slot.Fleet.Sites[j].RampMW; ramp != nil {
-			pair := l.positions(t*l.sites+j, -l.sites, 0)
-			l.Constraints = append(l.Constraints,
-				cone.Constraint{Index: pair, A: difference[0], B: *ramp},
-				cone.Constraint{Index: pair, A: difference[1], B: *ramp})
+		to, from := now.at+j, before.at+j
+		index := append(l.ints.Take(3)[:0], from, to)
+		ramp := wholeBlocks(site)
+		for side, reach := range [...]float64{l.Hi[from] - l.Lo[to], l.Hi[to] - l.Lo[from]} {
+			c := cone.Constraint{Index: index, A: difference[side], B: ramp}
+			if give >= 0 {
+				c.Index = append(index, give)
+				c.A = append(append(l.floats.Take(3)[:0], c.A...), -1)
+			}
+			if reach > ramp {
+				l.Constraints = append(l.Constraints, c)
+			}
 		}
 	}
 }
 
-// addTotals adds the fleet-wide floor and ceiling of slot t.
-func (l *layout) addTotals(t int, slot *Slot) {
-	floor, ceiling := slot.totals()
-	index := l.index[t*l.sites : (t+1)*l.sites]
-	exact := floor != nil && ceiling != nil && *floor == *ceiling
-	if ceiling != nil {
-		l.Constraints = append(l.Constraints, cone.Constraint{Index: index, A: l.ones[:l.sites], B: *ceiling, Equal: exact})
+// wholeBlocks returns as much of a site's ramp as its blocks can use.
+func wholeBlocks(site *fleet.Site) float64 {
+	if site.StepMW == 0 || site.StepMW > *site.RampMW {
+		return *site.RampMW
 	}
-	if floor != nil && !exact {
-		l.Constraints = append(l.Constraints, cone.Constraint{Index: index, A: l.minusOnes[:l.sites], B: -*floor})
-	}
+	return site.StepMW * math.Floor(*site.RampMW/site.StepMW+Tolerance)
 }
 
-// totals returns the bounds on the fleet's total. A cap outranks the floor.
-func (s *Slot) totals() (floor, ceiling *float64) {
-	floor, ceiling = s.Fleet.Demand.MinTotalMW, s.Fleet.Demand.MaxTotalMW
-	if s.CapMW == nil || ceiling != nil && *ceiling <= *s.CapMW {
-		return floor, ceiling
+// addCap bounds a period's total. A cap under the sum of the sites' least draws leaves them there.
+func (l *layout) addCap(p *period) {
+	if p.slot.CapMW == nil {
+		return
 	}
-	if floor != nil && *floor > *s.CapMW {
-		floor = s.CapMW
+	most := *p.slot.CapMW - capRoom
+	lo := l.Lo[p.at:][:l.sites]
+	if most <= dense.Sum(p.slot.Lo) {
+		copy(lo, p.slot.Lo)
+		copy(l.Hi[p.at:], lo)
+		return
 	}
-	return floor, s.CapMW
+	if p.slot.Fleet.HasSteps() {
+		most = *p.slot.CapMW // blocks may add up to it exactly
+	}
+	l.Constraints = append(l.Constraints, cone.Constraint{Index: l.shifted(p, l.sitesOf(0), -1), A: l.repeat(1, l.sites), B: most})
 }
 
-func (l *layout) addEnergy(from, to int, mwh float64) {
-	index := l.index[from*l.sites : to*l.sites]
-	l.Constraints = append(l.Constraints, cone.Constraint{Index: index, A: l.ones[:len(index)], B: mwh, Equal: true})
-}
-
-// draws returns a copy of the answer, slot by slot.
-func (l *layout) draws() [][]float64 {
-	return slices.Collect(slices.Chunk(slices.Clone(l.x), l.sites))
-}
+// draw returns a period's part of the answer.
+func (l *layout) draw(p *period) []float64 { return l.x[p.at:][:l.sites] }

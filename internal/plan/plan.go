@@ -64,10 +64,15 @@ type Plan struct {
 	MW [][]float64
 	// Worth holds, for each of the first slot's Limits, the dollars that one more unit of it would save.
 	Worth []float64
-	// EnergyPrice is what the plan would save, per MWh, if the day needed less.
-	EnergyPrice float64
+	// Premium holds, for each site, what a MWh in the first slot costs beyond its price: less
+	// than 0 if it saves drawing that energy later in the day. It is nil unless a daily energy is met.
+	Premium []float64
+	// PeakMW holds the planned peak of each of [fleet.Config.Charges], month after month, if peaks were planned.
+	PeakMW []float64
 	// Short is set if some demand could not be met, and MW comes as close as it can.
 	Short bool
+	// Cause, if Short is set, is the place among the first slot's Limits of the one that is most in the way, or −1.
+	Cause int
 }
 
 // First returns the first slot's draw, or nil.
@@ -82,11 +87,4 @@ func (p *Plan) First() []float64 {
 func NewSlot(cfg *fleet.Config, h market.Hour, price []float64) Slot {
 	lo, hi := cfg.Box()
 	return Slot{Hour: h, Fleet: cfg, Lo: lo, Hi: hi, Fallback: cfg.Baseline(), Price: price}
-}
-
-// FirstHour returns a copy of the horizon that has its first slot alone.
-func (h *Horizon) FirstHour() *Horizon {
-	hour := *h
-	hour.Slots = []Slot{h.Slots[0]}
-	return &hour
 }

@@ -1,77 +1,139 @@
 package plan
 
-import (
-	"slices"
-
-	"headroom/internal/cone"
-	"headroom/internal/dense"
-)
+// snap is how near to the end of its range a planned draw is taken to be at it, in MW.
+const snap = 1e-8
 
 // Planner solves horizons. It keeps only scratch space between calls. The zero value is ready.
 type Planner struct {
-	solver cone.Solver
 	layout layout
 }
 
 // Solve minimises the fleet's loss. It plans only as many slots as bear on the first.
 func (p *Planner) Solve(h *Horizon) Plan {
-	if h.Slots[0].Fleet.Deferrable() {
-		if plan := p.days(h, nil); plan.MW != nil {
-			return plan
+	cfg := h.Slots[0].Fleet
+	if !cfg.Deferrable() {
+		// Only a new peak ties this hour to later ones.
+		hour := p.Hour(h)
+		if hour.MW == nil || !h.SetsPeak(hour.First()) {
+			return hour
 		}
 	}
-	return p.Hour(h)
+	if plan := p.Whole(h); plan.MW != nil {
+		return plan
+	}
+	alone := h.AtEvenPace()
+	h.KeepToPeaks(&alone.Slots[0], h.Slots[0].Fallback)
+	return p.Hour(alone)
 }
 
-// Hour minimises the first slot's loss by itself.
-func (p *Planner) Hour(h *Horizon) Plan { return p.hour(h, nil) }
-
-// Nearest returns the draw that the first slot allows and that is nearest to target.
-func (p *Planner) Nearest(h *Horizon, target []float64) Plan {
-	return p.hour(h, &cone.Nearest{Point: target})
+// Whole plans every slot that it can, with the days' energy and the months' peaks.
+// It spends the later slots' reserve before it gives up any demand.
+func (p *Planner) Whole(h *Horizon) Plan {
+	h, most, fewest := h.lengths()
+	if plan := p.withReserve(h, nil); plan.MW != nil {
+		return plan
+	}
+	if most > MaxHours {
+		fewest = most // nobody will plan these hours again
+	}
+	return p.yielding(h, terms{hours: fewest, whole: true})
 }
 
 // After plans the slots that follow a given first draw. It gives nothing up to make that work.
-func (p *Planner) After(h *Horizon, first []float64) Plan { return p.days(h, first) }
+func (p *Planner) After(h *Horizon, first []float64) Plan { return p.withReserve(h, first) }
 
-// hour minimises a loss, or the fleet's own if that is nil, over the first slot.
-func (p *Planner) hour(h *Horizon, loss cone.Loss) Plan {
-	slot := &h.Slots[0]
-	l := p.layout.begin(h, 1)
-	if loss != nil {
-		l.Loss = loss
-	}
-	l.addTotals(0, slot)
-	if p.solver.Solve(l.x, &l.Problem) == nil {
-		return Plan{MW: l.draws(), Worth: p.worth(slot)}
-	}
-	if len(l.Constraints) == len(slot.Limits) {
-		return Plan{}
-	}
-	l.Constraints = l.Constraints[:len(slot.Limits)]
-	floor := slot.Fleet.Demand.MinTotalMW
-	if !p.approach(func(total float64) bool { return floor != nil && total <= *floor+Tolerance }) {
-		return Plan{}
-	}
-	return Plan{MW: l.draws(), Short: true}
+// Hour minimises the first slot's loss by itself, with no thought of the day's energy or of peaks.
+func (p *Planner) Hour(h *Horizon) Plan { return p.yielding(h, terms{hours: 1}) }
+
+// Nearest returns the draw that the first slot allows and that is nearest to target.
+func (p *Planner) Nearest(h *Horizon, target []float64) Plan {
+	return p.yielding(h, terms{hours: 1, target: target})
 }
 
-// approach comes as near as it can to a total that is out of reach. It draws the
-// most that it can and, unless that falls short, the least. It reports whether there is any point.
-func (p *Planner) approach(fallsShort func(total float64) bool) bool {
-	l := &p.layout
-	for _, direction := range []float64{-1, 1} {
-		l.Loss = &cone.Linear{Cost: slices.Repeat([]float64{direction}, len(l.x))}
-		if p.solver.Solve(l.x, &l.Problem) != nil {
-			return false
-		}
-		if fallsShort(dense.Sum(l.x)) {
-			break
-		}
+// lengths returns the most slots that are worth planning and the fewest that will do, with a horizon that has them.
+func (h *Horizon) lengths() (padded *Horizon, most, fewest int) {
+	if h.Slots[0].Fleet.Deferrable() {
+		today := h.today()
+		return h.through(today), h.wholeDays(), today
 	}
-	return true
+	most = len(h.Slots)
+	for most > 1 && h.Slots[most-1].Price == nil {
+		most--
+	}
+	return h, most, most
 }
 
-func (p *Planner) worth(slot *Slot) []float64 {
-	return slices.Clone(p.solver.Multipliers[:len(slot.Limits)])
+// withReserve meets every demand within the later slots' reserve: on all the days if it can, and else today.
+func (p *Planner) withReserve(h *Horizon, first []float64) Plan {
+	h, most, fewest := h.lengths()
+	t := terms{hours: most, whole: true, reserve: true, first: first}
+	plan := p.try(h, t)
+	if plan.MW == nil && fewest < most && most <= MaxHours {
+		t.hours = fewest
+		plan = p.try(h, t)
+	}
+	return plan
+}
+
+// yielding gives up as little as it can: nothing, then demands, and under a cap the first slot's ramps.
+func (p *Planner) yielding(h *Horizon, t terms) Plan {
+	if plan := p.try(h, t); plan.MW != nil {
+		return plan
+	}
+	t.elastic = true
+	plan := p.try(h, t)
+	if plan.MW != nil || h.Slots[0].CapMW == nil || h.Previous == nil {
+		return plan
+	}
+	t.unramped = true
+	return p.try(h, t)
+}
+
+func (p *Planner) try(h *Horizon, t terms) Plan {
+	p.layout.pose(h, t)
+	return p.layout.answer()
+}
+
+// plan copies the answer out.
+func (l *layout) plan() Plan {
+	plan := Plan{MW: make([][]float64, l.hours), Premium: l.premiums(), Cause: -1}
+	values := make([]float64, 0, l.hours*l.sites)
+	for t, p := range l.periods[:l.hours] {
+		for k := p.at; k < p.at+l.sites; k++ {
+			values = append(values, l.snapped(k))
+		}
+		plan.MW[t] = values[t*l.sites : len(values) : len(values)]
+	}
+	for _, peak := range l.peaks {
+		plan.PeakMW = append(plan.PeakMW, l.snapped(peak))
+	}
+	if l.first == nil {
+		plan.Worth = l.worth(1)
+	}
+	l.explainShortfall(&plan)
+	if l.hours > 1 && l.first == nil {
+		l.keepToPaid(plan.MW[0])
+	}
+	return plan
+}
+
+// snapped returns a variable without the hair by which an interior-point method keeps it inside its range.
+func (l *layout) snapped(k int) float64 {
+	switch v := l.x[k]; {
+	case v < l.Lo[k]+snap:
+		return l.Lo[k]
+	case v > l.Hi[k]-snap:
+		return l.Hi[k]
+	default:
+		return v
+	}
+}
+
+// keepToPaid takes off the hair by which a draw passes a paid peak, so that the peak does not creep.
+func (l *layout) keepToPaid(mw []float64) {
+	for j, most := range l.horizon.PaidRange(&l.horizon.Slots[0]) {
+		if mw[j] > most && mw[j] < most+Tolerance && most >= l.Lo[j] {
+			mw[j] = most
+		}
+	}
 }

@@ -9,13 +9,14 @@ import (
 const adviceWork = 2e7
 
 // Advise returns a draw for each slot after the first, whose own is mw, for a
-// fleet that does not plan. Each hour is solved by itself, over what is certified
-// now. An hour is nil if it will be spent at the fallback, and the last may be left out.
+// proposal that has no later hours. Each hour is solved by itself, over what is certified
+// now and under the paid peaks. An hour is nil if it will be spent at the fallback, and the last may be left out.
 func Advise(horizon *plan.Horizon, certificates []limit.Certificate, mw []float64) (later [][]float64) {
 	var planner plan.Planner
 	limits, _ := constraints(certificates, 1)
 	hour := horizon.FirstHour()
 	hour.Previous = mw
+	_, monthEnd := horizon.Slots[0].Hour.Month()
 	for t, slot := range horizon.Slots[1:] {
 		if t*len(mw)*len(mw)*len(certificates) > adviceWork {
 			break
@@ -25,6 +26,11 @@ func Advise(horizon *plan.Horizon, certificates []limit.Certificate, mw []float6
 			slot.Limits = limits
 			if changed := laterCertificates(certificates, &slot); changed != nil {
 				slot.Limits, _ = constraints(changed, 1)
+			}
+			if slot.Hour < monthEnd {
+				horizon.KeepToPeaks(&slot, slot.Lo)
+			} else {
+				horizon.KeepToPeaks(&slot, mw)
 			}
 			hour.Slots[0] = slot
 			best = planner.Hour(hour)

@@ -40,6 +40,9 @@ func newCertifiedSet(q *Question, planner *plan.Planner) *certifiedSet {
 	horizon.Slots = slices.Clone(horizon.Slots)
 	s := &certifiedSet{planner: planner, certificates: q.Certificates, horizon: &horizon, first: &horizon.Slots[0]}
 	s.first.Limits, s.faces = constraints(q.Certificates, 1)
+	if s.calm() && !s.first.Fleet.Deferrable() {
+		s.widen(s.first.Limits, cushion)
+	}
 	if len(horizon.Slots) > 1 {
 		s.constrainLater()
 	}
@@ -62,16 +65,20 @@ func constraints(certificates []limit.Certificate, caution float64) (all []cone.
 
 // constrainLater gives the later slots their limits.
 func (s *certifiedSet) constrainLater() {
-	var reserve []cone.Constraint
+	deferrable := s.first.Fleet.Deferrable()
+	reserveOf := func(certificates []limit.Certificate) (reserve []cone.Constraint) {
+		if deferrable {
+			reserve, _ = constraints(certificates, planCaution)
+		}
+		return reserve
+	}
+	reserve := reserveOf(s.certificates)
 	for t := 1; t < len(s.horizon.Slots); t++ {
 		slot := &s.horizon.Slots[t]
 		if later := laterCertificates(s.certificates, slot); later != nil {
 			slot.Limits, _ = constraints(later, 1)
-			slot.Reserve, _ = constraints(later, planCaution)
+			slot.Reserve = reserveOf(later)
 			continue
-		}
-		if reserve == nil {
-			reserve, _ = constraints(s.certificates, planCaution)
 		}
 		slot.Limits = s.first.Limits
 		slot.Reserve = reserve
@@ -93,12 +100,32 @@ func laterCertificates(now []limit.Certificate, slot *plan.Slot) (later []limit.
 	return later
 }
 
-// holds reports whether every limit certifies a draw.
-func (s *certifiedSet) holds(mw []float64) bool {
+// holds reports whether every limit certifies a draw and, where that is asked for, each of its dropouts.
+func (s *certifiedSet) holds(mw []float64) bool { return s.forbidding(mw) == "" }
+
+// forbidding names a limit that keeps a draw from being published, or returns "".
+func (s *certifiedSet) forbidding(mw []float64) string {
 	for i := range s.certificates {
-		if !s.certificates[i].Holds(mw) {
+		if c := &s.certificates[i]; !c.Holds(mw) || s.horizon.AnySite && !dropoutsHold(c, mw, s.first.Fallback) {
+			return c.Spec.Name
+		}
+	}
+	return ""
+}
+
+// dropoutsHold reports whether a limit certifies the points where one site alone is at its fallback.
+func dropoutsHold(c *limit.Certificate, mw, fallback []float64) bool {
+	moved := slices.DeleteFunc(slices.Clone(c.Index), func(j int) bool { return mw[j] == fallback[j] })
+	if len(moved) <= 1 {
+		return true // that point is the fallback itself
+	}
+	dropped := slices.Clone(mw)
+	for _, j := range moved {
+		dropped[j] = fallback[j]
+		if !c.Holds(dropped) {
 			return false
 		}
+		dropped[j] = mw[j]
 	}
 	return true
 }
@@ -108,15 +135,55 @@ func (s *certifiedSet) toward(target []float64) []float64 {
 	from := s.first.Fallback
 	share := 1.0
 	for _, f := range s.faces {
-		reach := s.certificates[f.limit].Reach(f.side, from, target)
-		if reach < share {
-			reach = max(reach, reachWithin(s.first.Limits[f.from:f.to], from, target))
-		}
-		share = min(share, reach)
+		share = s.reach(f, target, share)
 	}
 	mw := make([]float64, len(from))
 	dense.Blend(mw, from, target, share)
+	if !s.horizon.AnySite {
+		return mw
+	}
+
+	// A site that drops out stays at the fallback all the way, so each dropout has a line of its own.
+	dropped := slices.Clone(target)
+	for _, f := range s.faces {
+		for _, j := range s.failingDropouts(f, mw) {
+			dropped[j] = from[j]
+			share = s.reach(f, dropped, share)
+			dropped[j] = target[j]
+		}
+	}
+	dense.Blend(mw, from, target, share)
 	return mw
+}
+
+// reach returns how much of a share of the way from the fallback to target one face certifies.
+func (s *certifiedSet) reach(f face, target []float64, share float64) float64 {
+	from := s.first.Fallback
+	reach := s.certificates[f.limit].Reach(f.side, from, target)
+	if reach < share {
+		reach = max(reach, reachWithin(s.first.Limits[f.from:f.to], from, target))
+	}
+	return min(share, reach)
+}
+
+// failingDropouts returns the sites whose dropout a face's constraints do not cover, all the way from the fallback to mw.
+func (s *certifiedSet) failingDropouts(f face, mw []float64) (sites []int) {
+	for _, c := range s.first.Limits[f.from:f.to] {
+		if len(c.Index) == 1 {
+			continue
+		}
+		if c.Excess(s.first.Fallback) > 0 {
+			return c.Index
+		}
+		excess := make([]float64, len(c.Index))
+		c.ExcessApart(excess, mw, s.first.Fallback)
+		for k, j := range c.Index {
+			if excess[k] > 0 {
+				sites = append(sites, j)
+			}
+		}
+	}
+	return sites
 }
 
 // reachWithin returns the share of the way between two points that satisfies the constraints, or 0 if the first does not.
@@ -138,10 +205,10 @@ func (s *certifiedSet) proposal(p plan.Plan, scale float64) Proposal {
 	}
 	proposal := Proposal{MW: p.MW[0], Later: p.MW[1:], Worth: make([]float64, len(s.certificates))}
 	for _, f := range s.faces {
-		for k := f.from; k < min(f.to, len(p.Worth)); k++ {
-			// An interior-point method leaves a trace of a multiplier on every constraint.
-			if s.first.Limits[k].Excess(proposal.MW) > -s.certificates[f.limit].Spec.Noise/100 {
-				proposal.Worth[f.limit] += scale * p.Worth[k]
+		for k := f.from; k < f.to; k++ {
+			proposal.Worth[f.limit] += scale * p.Worth[k]
+			if p.Short && k == p.Cause {
+				proposal.Cause = s.certificates[f.limit].Spec.Name
 			}
 		}
 	}
@@ -154,6 +221,15 @@ func (s *certifiedSet) obstacle() string {
 	free.Previous = nil
 	if s.planner.Hour(free).MW != nil && s.planner.Hour(s.horizon).MW == nil {
 		return "none is within ramp_mw of last hour's draw"
+	}
+	if stuck := s.stuckSite(&plan.Plan{}); stuck != "" {
+		return stuck
+	}
+	if free.Slots[0].CapMW != nil {
+		free.Slots[0].CapMW = nil
+		if s.planner.Hour(free).MW != nil {
+			return fmt.Sprintf("none is under the cap of %g MW", *s.first.CapMW)
+		}
 	}
 	for _, f := range s.faces {
 		c := &s.certificates[f.limit]

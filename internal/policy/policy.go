@@ -25,8 +25,10 @@ type Question struct {
 type Proposal struct {
 	// MW is nil if the policy has nothing better than the fallback.
 	MW []float64
-	// Reason, if MW is nil, says why.
+	// Reason says why MW is nil, or else why one of its sites is stuck. It may be empty.
 	Reason string
+	// Cause, if a demand cannot be met, names the limit that is most in its way. It may be empty.
+	Cause string
 	// Exploring is set if the point was chosen partly for what it will teach.
 	Exploring bool
 	// Later holds the hours planned after the first.
@@ -55,7 +57,7 @@ func (p *Policy) Propose(q *Question) Proposal {
 	if first.Fleet.Policy == fleet.SOPGD {
 		proposal = soPGD(q, set, rng)
 	} else {
-		proposal = soPGDPlus(set, rng)
+		proposal = soPGDPlus(set, q.LastMW, rng)
 	}
 	if proposal.MW == nil && proposal.Reason == "" {
 		proposal.Reason = "no certified point: " + set.obstacle()

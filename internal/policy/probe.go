@@ -1,0 +1,136 @@
+package policy
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"headroom/internal/cone"
+	"headroom/internal/fleet"
+	"headroom/internal/limit"
+	"headroom/internal/plan"
+	"headroom/internal/safeoco"
+)
+
+const (
+	// sampleShare is how much of its margin a limit's coefficients are moved by, for a probe.
+	sampleShare = 0.4
+	// probePatience is the number of readings at which a probe may cost half of what it hopes to find.
+	probePatience = 168
+	// eagerReadings is the number of readings at which a calm policy looks for a probe in every other hour.
+	eagerReadings = 200.0
+	// eagerDeferring is the same for a fleet that defers work, which moves more anyway.
+	eagerDeferring = 1000.0
+)
+
+// probe is a point that would teach something.
+type probe struct {
+	mw []float64
+	// hour is what it is judged in.
+	hour *plan.Horizon
+	// hoped is the loss that the sampled limits would allow.
+	hoped float64
+}
+
+// mayProbe reports whether to look for a probe in this hour. A probe never sets a peak. It
+// also changes the sites' targets twice, so a calm policy looks less often as its readings grow.
+func (s *certifiedSet) mayProbe(best *plan.Plan, rng *rand.Rand) bool {
+	switch {
+	case best.MW == nil:
+		return true
+	case s.horizon.SetsPeak(best.First()):
+		return false
+	case best.Short || !s.calm():
+		return true
+	}
+	eager := eagerReadings
+	if s.first.Fleet.Deferrable() {
+		eager = eagerDeferring
+	} else if slices.ContainsFunc(s.first.Fleet.Sites, func(site fleet.Site) bool { return site.Throughput != nil }) {
+		// Such a site follows every change of price, so a probe adds no change.
+		return true
+	}
+	return rng.Float64()*(eager+float64(s.fewestReadings())) < eager
+}
+
+// findProbe solves against sampled limits, and goes from the fallback towards
+// that answer as far as is certified. If that breaks a known constraint, or the
+// baseline itself looks unsafe, it takes the nearest point that will do.
+func findProbe(set *certifiedSet, best *plan.Plan, rng *rand.Rand) (p probe, found bool) {
+	p.hour = set.judge(best)
+	hope := set.planner.Hour(hopeful(p.hour, best, rng))
+	if hope.MW == nil {
+		return p, false
+	}
+	slot := &p.hour.Slots[0]
+	p.hoped = slot.Loss(hope.First(), p.hour.Previous)
+	p.mw = set.toward(hope.First())
+	if slot.Fleet.HasSteps() {
+		return p, p.ontoBlocks(set, best, hope.First(), rng)
+	}
+	if p.allowed(best) && (best.MW == nil || set.holds(p.mw) || baselineLooksSafe(set.certificates)) {
+		return p, true
+	}
+	return p, p.moveToNearest(set)
+}
+
+// allowed reports whether the probe keeps to its range and to the known constraints that the best point meets.
+func (p *probe) allowed(best *plan.Plan) bool {
+	slot := &p.hour.Slots[0]
+	for j, mw := range p.mw {
+		if mw > slot.Hi[j] || mw < slot.Lo[j] && best.MW != nil {
+			return false
+		}
+	}
+	breach := p.hour.HourBreach(p.mw)
+	return breach == nil || best.MW == nil || best.Short && breach.Key != plan.RampKey
+}
+
+func (p *probe) moveToNearest(set *certifiedSet) (found bool) {
+	nearest := set.planner.Nearest(p.hour, p.mw)
+	p.mw = nearest.First()
+	return p.mw != nil && !nearest.Short
+}
+
+// hopeful returns an hour with limits that have no margin and whose coefficients are sampled.
+func hopeful(hour *plan.Horizon, best *plan.Plan, rng *rand.Rand) *plan.Horizon {
+	hope := hour.FirstHour()
+	if hour.Slots[0].Fleet.Deferrable() && best.Premium == nil {
+		// With no plan to price the energy, head for the day's even pace.
+		hope = hour.AtEvenPace()
+	}
+	slot := &hope.Slots[0]
+	certified := slot.Limits
+	slot.Limits = make([]cone.Constraint, len(certified))
+	for k := range certified {
+		safeoco.Sample(&slot.Limits[k], &certified[k], sampleShare, rng)
+	}
+	return hope
+}
+
+func (p *probe) worthTaking(set *certifiedSet, best *plan.Plan, rng *rand.Rand) bool {
+	slot := &p.hour.Slots[0]
+	if best.MW == nil {
+		return true
+	}
+	if best.Short {
+		// It is taken if it comes closer to the demand, and now and then anyway: learning is the only way to more room.
+		return slot.Shortfall(p.mw) < slot.Shortfall(best.First()) || rng.IntN(4) == 0
+	}
+	loss := slot.Loss(best.First(), p.hour.Previous)
+	cost := slot.Loss(p.mw, p.hour.Previous) - loss
+	// The share of its hope that a probe may cost starts near 0, while the best point alone teaches enough, and tends to 1.
+	readings := float64(set.fewestReadings())
+	share := readings / (readings + probePatience)
+	return cost < share*(loss-p.hoped)-1e-9*math.Abs(loss) && !slices.Equal(p.mw, best.First())
+}
+
+// baselineLooksSafe reports whether no estimate contradicts the operator's word for the baseline.
+func baselineLooksSafe(certificates []limit.Certificate) bool {
+	for i := range certificates {
+		if c := &certificates[i]; c.Spec.Excess(c.AtBaseline.Expected) > 0 {
+			return false
+		}
+	}
+	return true
+}
