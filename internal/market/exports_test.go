@@ -138,7 +138,8 @@ func TestNumberedHoursAcrossTheClockChanges(t *testing.T) {
 		down := "Date," + c.column + ",WEST\n" + lines(0, last, func(i int) string { return fmt.Sprintf("%s,%s,%d", c.day, c.labels[i], 10+i) })
 		across := fmt.Sprintf("Date,Zone,%s,Average Price\n%s,WEST,%s,22\n",
 			c.column+strings.Join(c.labels, ","+c.column), c.day, strings.Join(numbers(10, 10+last), ","))
-		for _, text := range []string{down, across} {
+		marked := strings.Replace(strings.ReplaceAll(down, "\n", ",EDT\n"), "EDT", "Time Zone", 1)
+		for _, text := range []string{down, across, marked} {
 			f, err := parse("a.csv", []byte(text), market.ReadOptions{})
 			require.NoError(t, err, name)
 			from, to := hour(t, c.day).Day()
@@ -191,6 +192,9 @@ func TestEachMarketOfAFileIsKeptApart(t *testing.T) {
 		require.NoError(t, err)
 		require.NoError(t, book.SetSheetRow(name, "A1", &[]any{"time", "zone", row[0]}))
 		require.NoError(t, book.SetSheetRow(name, "A2", &[]any{"2024-07-16 18:00", "WEST", row[1]}))
+	}
+	for i, row := range [][]any{{"date", "WEST"}, {"2024-07-16", 15}, {"2024-07-17", 16}} {
+		require.NoError(t, book.SetSheetRow("Sheet1", fmt.Sprint("A", i+1), &row)) // daily averages
 	}
 	workbook, err := book.WriteToBuffer()
 	require.NoError(t, err)

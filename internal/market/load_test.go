@@ -30,7 +30,7 @@ func TestNYISOsLoadFilesGiveTheMeasuredSeries(t *testing.T) {
 	require.Equal(t, 23+25+24+24, actuals)
 }
 
-const loadWithGaps = "hour,NYCA,NYCA_forecast\n2024-07-16T21:00:00Z,n/a,27000\n2024-07-16T22:00:00Z,28000.5,NaN\n" +
+const loadWithGaps = "hour,NYCA,NYCA_forecast\n2024-07-16T21:00:00Z,n/a,\"27,000\"\n2024-07-16T22:00:00Z,28000.5,NaN\n" +
 	"2024-07-16T23:00:00Z,-9999,\n2024-07-17T00:00:00Z,999999,25000\n"
 
 func TestMissingLoadIsAGap(t *testing.T) {

@@ -23,6 +23,9 @@ const forecastDays = 6
 // loadName matches the [sheet.Key] of a column of load that is not one zone's.
 var loadName = regexp.MustCompile(`^(?:nyca|nyiso|state(?:wide)?|system|total|integrated|actual|forecast(?:ed)?|dayahead|dam?|load|demand|mwh?)+$`)
 
+// thousands matches a figure like 16,482 or 1.018. No zone draws so little that its mark could be a decimal one.
+var thousands = regexp.MustCompile(`^([1-9]\d?)[.,](\d{3})$`)
+
 // isLoadHeader accepts a time with a column of load, or with one for each of the state's zones.
 func isLoadHeader(cells []string) bool {
 	return hasTimes(cells) && (slices.ContainsFunc(cells, namesLoad) || zoneLoadColumns(cells) != nil)
@@ -210,7 +213,7 @@ func (t *loadTable) parts(columns []int) (parts [][]figure, err error) {
 	for _, column := range columns {
 		figures := make([]figure, len(t.Rows))
 		for i, row := range t.Rows {
-			mw, err := numbers.Parse(row.Cells[column])
+			mw, err := numbers.Parse(thousands.ReplaceAllString(row.Cells[column], "$1$2"))
 			if err != nil && !saysMissing.MatchString(row.Cells[column]) {
 				return nil, t.Errorf(row.Line, "%s: %v", sheet.Quote(t.Header[column]), err)
 			}

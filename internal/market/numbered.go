@@ -9,7 +9,7 @@ import (
 )
 
 // stampNumbered gives rows that have only a day and an hour's number the stamp of that hour's start.
-func stampNumbered(t *sheet.Table, rows []Dated, numbers []hourNumber) ([]Dated, error) {
+func stampNumbered(t *sheet.Table, rows []dated, numbers []hourNumber) ([]dated, error) {
 	days := map[int64]*numberedDay{}
 	for i, row := range rows {
 		day := days[row.Stamp.Wall]

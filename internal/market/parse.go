@@ -47,11 +47,11 @@ func parse(name string, data []byte, opts ReadOptions) ([]*File, error) {
 		return nil, err
 	}
 	var files []*File
-	var loadSheets []error
+	var otherSheets []error
 	for _, t := range tables {
 		found, err := readPrices(t, name, opts)
-		if errors.Is(err, errIsLoad) {
-			loadSheets = append(loadSheets, err)
+		if errors.Is(err, errIsLoad) || errors.Is(err, errNotHourly) {
+			otherSheets = append(otherSheets, err)
 			continue
 		}
 		if err != nil {
@@ -60,9 +60,9 @@ func parse(name string, data []byte, opts ReadOptions) ([]*File, error) {
 		files = append(files, found...)
 	}
 	if len(files) == 0 {
-		return nil, loadSheets[0]
+		return nil, otherSheets[0]
 	}
-	for _, err := range loadSheets {
+	for _, err := range otherSheets {
 		files[0].Notes = append(files[0].Notes, "passed over "+err.Error())
 	}
 	return files, checkSheetsAgree(files)

@@ -15,7 +15,7 @@ import (
 const hoursPerFault = 50
 
 // saysMissing matches what people and programs write in place of a figure.
-var saysMissing = regexp.MustCompile(`(?i)^(|nan|#?n/?a|<na>|null|none|missing|[-–—]+|#value!)$`)
+var saysMissing = regexp.MustCompile(`(?i)^(|nan|#?n/?a|<na>|null|none|missing|[-–—]+|#value!|#ref!|#div/0!)$`)
 
 // figure is the value of one series, such as one zone's prices, in a row. It is NaN if missing.
 type figure struct {
@@ -76,10 +76,10 @@ func count(n int, noun string) string {
 
 // place turns one series, in file order, into instants in time order, each
 // once. what names it in the plural. Hourly figures are placed at their hour's start.
-func (l *timeline) place(t *sheet.Table, figures []figure, what string, d *doubts) ([]Dated, error) {
-	rows := make([]Dated, len(figures))
+func (l *timeline) place(t *sheet.Table, figures []figure, what string, d *doubts) ([]dated, error) {
+	rows := make([]dated, len(figures))
 	for i, f := range figures {
-		rows[i] = Dated{Row: &t.Rows[f.row], Stamp: l.stamps[f.row], Value: f.value}
+		rows[i] = dated{Row: &t.Rows[f.row], Stamp: l.stamps[f.row], Value: f.value}
 	}
 	if l.numbers != nil {
 		numbers := make([]hourNumber, len(figures))
@@ -93,12 +93,12 @@ func (l *timeline) place(t *sheet.Table, figures []figure, what string, d *doubt
 	}
 	unclear, err := resolve(t, rows)
 	if err != nil {
-		return nil, fmt.Errorf("%w; %s", err, askOffset)
+		return nil, err
 	}
 	for _, twice := range unclear {
 		leaveOutRepeatedHour(t, rows, twice, d)
 	}
-	slices.SortStableFunc(rows, func(a, b Dated) int { return cmp.Compare(a.Unix, b.Unix) })
+	slices.SortStableFunc(rows, func(a, b dated) int { return cmp.Compare(a.Unix, b.Unix) })
 	once := rows[:0]
 	for _, row := range rows {
 		if len(once) == 0 || once[len(once)-1].Unix != row.Unix {
@@ -116,7 +116,7 @@ func (l *timeline) place(t *sheet.Table, figures []figure, what string, d *doubt
 }
 
 // leaveOutRepeatedHour blanks the rows of an autumn 01:00 that could be either of the two.
-func leaveOutRepeatedHour(t *sheet.Table, rows []Dated, twice []int, d *doubts) {
+func leaveOutRepeatedHour(t *sheet.Table, rows []dated, twice []int, d *doubts) {
 	first := rows[twice[0]]
 	bothThere := slices.ContainsFunc(twice[1:], func(i int) bool { return rows[i].Stamp == first.Stamp })
 	for _, unix := range []int64{first.Unix, first.Unix + secondsPerHour} {

@@ -293,7 +293,7 @@ func (p *priceTable) collect(f *File, line *timeline, step int64, byZone *[ZoneC
 }
 
 // asEnds moves rows, in place, to the ends of their intervals.
-func asEnds(rows []Dated, edge Edge, step int64) []Dated {
+func asEnds(rows []dated, edge Edge, step int64) []dated {
 	if edge == Start {
 		for i := range rows {
 			rows[i].Unix += step

@@ -14,7 +14,7 @@ const (
 
 // withoutAdvisory drops the forecasts that end today's five-minute file: rows
 // fifteen minutes apart. The first of them can follow a real row closely, so it goes too.
-func withoutAdvisory(rows []Dated) []Dated {
+func withoutAdvisory(rows []dated) []dated {
 	n := len(rows)
 	for n > 1 && rows[n-1].Unix%900 == 0 && rows[n-1].Unix-rows[n-2].Unix == 900 {
 		n--
@@ -27,7 +27,7 @@ func withoutAdvisory(rows []Dated) []Dated {
 
 // weighHours averages intervals, each stamped at its end, by length into the hours they wholly cover.
 // usual is the length in seconds of one that follows a break.
-func weighHours(rows []Dated, usual int64) (hours []Dated) {
+func weighHours(rows []dated, usual int64) (hours []dated) {
 	var sum float64
 	var covered int64
 	for i, r := range rows {
@@ -45,7 +45,7 @@ func weighHours(rows []Dated, usual int64) (hours []Dated) {
 			from = to
 			if to == end {
 				if covered == 3600 {
-					hours = append(hours, Dated{Unix: end - 3600, Value: math.Round(sum/36)/100 + 0})
+					hours = append(hours, dated{Unix: end - 3600, Value: math.Round(sum/36)/100 + 0})
 				}
 				sum, covered = 0, 0
 			}

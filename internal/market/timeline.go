@@ -2,6 +2,8 @@ package market
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -15,6 +17,9 @@ const (
 	secondsPerHour = 3600
 	secondsPerDay  = 24 * secondsPerHour
 )
+
+// errNotHourly marks the refusal of a table of daily or monthly figures.
+var errNotHourly = errors.New("a figure is needed for each hour")
 
 // Edge is the end of its interval that a time marks.
 type Edge string
@@ -126,19 +131,19 @@ func readTimeline(t *sheet.Table, hint int64, opts ReadOptions) (*timeline, erro
 }
 
 func readEdge(t *sheet.Table, wanted Edge, hint int64, opts ReadOptions) (*timeline, error) {
-	var dated, clocks []timeColumn
+	var dates, clocks []timeColumn
 	for _, c := range timeColumns(t.Header) {
 		if c.withinDay(t) {
 			clocks = append(clocks, c)
 		} else {
-			dated = append(dated, c)
+			dates = append(dates, c)
 		}
 	}
-	if len(dated) == 0 {
+	if len(dates) == 0 {
 		return nil, t.Errorf(t.HeaderLine, "no column holds a date")
 	}
 	byMerit := func(a, b timeColumn) int { return cmp.Compare(a.merit(t, wanted), b.merit(t, wanted)) }
-	best := slices.MaxFunc(dated, byMerit)
+	best := slices.MaxFunc(dates, byMerit)
 	stamps, err := t.Stamps(func(r sheet.Row) string { return r.Cells[best.index] }, hint)
 	if err != nil {
 		return nil, err
@@ -151,7 +156,7 @@ func readEdge(t *sheet.Table, wanted Edge, hint int64, opts ReadOptions) (*timel
 			utc = utc || clock.utc
 			err = line.addClock(t, clock, opts)
 		} else if last := stamps[len(stamps)-1]; last.Wall != stamps[0].Wall {
-			err = t.Errorf(t.HeaderLine, "%s holds only dates; a figure is needed for each hour", sheet.Quote(line.column))
+			err = fmt.Errorf("%w; %w", t.Errorf(t.HeaderLine, "%s holds only dates", sheet.Quote(line.column)), errNotHourly)
 		}
 	}
 	if err != nil {
@@ -238,6 +243,10 @@ func (l *timeline) addOffsets(t *sheet.Table, fixed string) error {
 		key := sheet.Key(cell)
 		return key == "tz" || strings.HasSuffix(key, "timezone")
 	})
+	if column >= 0 && l.numbers != nil && slices.ContainsFunc(t.Rows, func(r sheet.Row) bool { return r.Cells[column] == "EDT" }) {
+		// The days are New York's, and their hours may be counted straight through a change of offset.
+		column = -1
+	}
 	for i := range l.stamps {
 		stamp, name := &l.stamps[i], fixed
 		if name == "" && column >= 0 && !namesNewYork(t.Rows[i].Cells[column]) {

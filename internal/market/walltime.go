@@ -7,11 +7,11 @@ import (
 	"headroom/internal/sheet"
 )
 
-// Dated is a table's row, with its time as written and, once resolved, as an instant.
-type Dated struct {
+// dated is a table's row, with its time as written and, once resolved, as an instant.
+type dated struct {
 	Row   *sheet.Row
 	Stamp sheet.Stamp
-	// Unix is set by [Resolve].
+	// Unix is set by [resolve].
 	Unix int64
 	// Value is what the row says at that time. Rows that say the same need no telling apart.
 	Value float64
@@ -21,28 +21,20 @@ type Dated struct {
 func instants(wall int64) (first int64, count int) {
 	for _, offset := range []int64{-5 * 3600, -4 * 3600} {
 		if _, actual := time.Unix(wall-offset, 0).In(NewYork).Zone(); int64(actual) == offset {
-			first, count = wall-offset, count+1
+			first = wall - offset
+			count++
 		}
 	}
 	return first, count
 }
 
-// Resolve turns the stamps of one series of rows, in file order, into instants.
-// A stamp without an offset is New York wall time. In the hour that autumn
-// repeats, only the order of the rows tells the first pass from the second.
-func Resolve(t *sheet.Table, rows []Dated) error {
-	unclear, err := resolve(t, rows)
-	if len(unclear) > 0 {
-		return errRepeatedHour(t, rows[unclear[0][0]])
-	}
-	return err
-}
-
 const askOffset = "if the times are not New York's, give --times-offset, such as UTC or EST"
 
-// resolve is like [Resolve], but returns the positions of the rows in each
-// repeated hour that it cannot tell apart. It leaves those in the first pass.
-func resolve(t *sheet.Table, rows []Dated) (unclear [][]int, err error) {
+// resolve turns the stamps of one series of rows, in file order, into instants.
+// A stamp without an offset is New York wall time. In the hour that autumn
+// repeats, only the order of the rows tells the first pass from the second.
+// Where it does not, the rows are left in the first, and their positions returned.
+func resolve(t *sheet.Table, rows []dated) (unclear [][]int, err error) {
 	repeated := map[int64][]int{} // by wall day
 	var days []int64
 	for i := range rows {
@@ -55,7 +47,7 @@ func resolve(t *sheet.Table, rows []Dated) (unclear [][]int, err error) {
 		r.Unix, count = instants(r.Stamp.Wall)
 		switch count {
 		case 0:
-			return nil, t.Errorf(r.Row.Line, "%s does not exist in New York: the clocks skip 02:00 on that spring day", wallText(r.Stamp))
+			return nil, t.Errorf(r.Row.Line, "%s does not exist in New York: the clocks skip 02:00 on that spring day; %s", wallText(r.Stamp), askOffset)
 		case 2:
 			day := r.Stamp.Wall / secondsPerDay
 			if repeated[day] == nil {
@@ -72,7 +64,7 @@ func resolve(t *sheet.Table, rows []Dated) (unclear [][]int, err error) {
 	return unclear, nil
 }
 
-func errRepeatedHour(t *sheet.Table, row Dated) error {
+func errRepeatedHour(t *sheet.Table, row dated) error {
 	return t.Errorf(row.Row.Line, "the two 01:00 hours of %s cannot be told apart: "+
 		"both must be there, with the rows in time order or marked EDT and EST", wallText(row.Stamp)[:len(time.DateOnly)])
 }
@@ -80,7 +72,7 @@ func errRepeatedHour(t *sheet.Table, row Dated) error {
 func wallText(s sheet.Stamp) string { return time.Unix(s.Wall, 0).UTC().Format("2006-01-02 15:04") }
 
 // splitRepeatedHour moves the second pass, of the rows at the given positions, an hour later.
-func splitRepeatedHour(rows []Dated, twice []int) bool {
+func splitRepeatedHour(rows []dated, twice []int) bool {
 	first, last := twice[0], twice[len(twice)-1]
 	if len(twice) == 2 && rows[first].Stamp == rows[last].Stamp && rows[first].Value == rows[last].Value {
 		rows[last].Unix += 3600
