@@ -1,7 +1,9 @@
 package wire
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"math"
@@ -185,4 +187,25 @@ func (t Trip) merge(other Trip) Trip {
 		t.SteppedAt = other.SteppedAt
 	}
 	return t
+}
+
+// ParseReadings is [ParseTelemetry] for the guard, which must see a good reading even beside a bad id or hour.
+// An hour that cannot be read is zero.
+func ParseReadings(data []byte) (hour time.Time, readings map[string]float64) {
+	if len(data) > MaxTelemetryBytes {
+		return hour, nil
+	}
+	var raw struct {
+		Hour     json.RawMessage `json:"hour"`
+		Readings json.RawMessage `json:"readings"`
+	}
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	if json.Unmarshal(data, &raw) != nil && json.Unmarshal(quoteNotFinite(data), &raw) != nil {
+		return hour, nil
+	}
+	if json.Unmarshal(raw.Hour, &hour) != nil {
+		hour = time.Time{}
+	}
+	readings, _ = numbers("readings", raw.Readings) // the intake counts the bad ones
+	return hour, readings
 }
