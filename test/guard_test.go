@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
 	"headroom/internal/bus"
@@ -181,6 +182,13 @@ func TestAGuardRaisesNoSiteAndOutlastsRevisionsAndTheAgent(t *testing.T) {
 	agent.awaitRuns("0.5 optimize", "0.5 guard")
 	require.Zero(t, agent.stop(syscall.SIGTERM))
 	require.Len(t, agent.runs(), 2, "it did not go to its fallback of 1 MW")
+
+	testenv.Until(t, "the guard is repeated", func() bool { return len(s.subscriber.Bodies(guardSubject)) >= 4 })
+	js, err := jetstream.New(s.subscriber.Conn)
+	require.NoError(t, err)
+	stream, err := js.Stream(t.Context(), bus.GuardStream)
+	require.NoError(t, err)
+	require.EqualValues(t, 1, stream.CachedInfo().State.Msgs, "repeats are not stored")
 }
 
 func TestAGuardDoesNotWaitForASlowCommand(t *testing.T) {
@@ -303,4 +311,28 @@ func TestASimulatedSiteThatIsCutOffSitsAtItsFallback(t *testing.T) {
 	for _, flag := range []string{"--cut-off=south:0:1", "--cut-off=north", "--cut-off-chance=2"} {
 		require.Equal(t, 2, s.start("simulate", "--plant", plant, flag).Wait(t), flag)
 	}
+}
+
+func TestTheSimulatorPublishesItsWeatherAheadAndCountsAgainstTheHoursBound(t *testing.T) {
+	t.Parallel()
+	s, d := deskStack(t, noPostgres(t), testenv.NATS(t))
+	// The supply contract follows the weather, which is 5 where the config's default is 100.
+	s.config = testenv.File(t, "fleet.yaml", "signals: [{name: rating}]\n"+strings.Replace(readFile(t, s.config), "max: 12,", "max: {signal: rating, default: 100},", 1))
+	plant := testenv.File(t, "plant.yaml", `weather: {signal: rating, mean: 5}
+limits:
+  supply-contract: {per_mw: {north: 2}, noise: 0}
+  western-feeder: {per_mw: {}, noise: 0}
+  north-transformer: {per_mw: {}, noise: 0}
+  backbone: {per_mw: {}, noise: 0}
+  service-floor: {per_mw: {north: 2}, noise: 0}
+`)
+	simulator := s.start("simulate", "--plant", plant)
+	testenv.Until(t, "two days are out before any allocation", func() bool { return len(s.subscriber.Bodies("headroom.ny5.signal")) >= 48 })
+	for ahead, signal := range testenv.Heard[wire.Signal](t, s.subscriber, "headroom.ny5.signal")[:48] {
+		require.Equal(t, d.hour.Add(time.Duration(ahead+1)*time.Hour), signal.Hour)
+		require.Equal(t, map[string]float64{"rating": 5}, signal.Values)
+	}
+	d.tell(0, 1, 3)
+	awaitLog(t, simulator, "the simulated plant crossed a limit")
+	require.Contains(t, simulator.Stderr.String(), " by=1\n")
 }

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"encoding/json"
 	"maps"
 	"time"
 
@@ -113,11 +112,7 @@ func (p *meterPoller) readAhead(ctx context.Context, cfg *fleet.Config, window t
 
 func (p *meterPoller) readSignal(ctx context.Context, cfg *fleet.Config, signal fleet.Signal, v meterValue, span wallSpan) {
 	p.read(ctx, v, signal.Meter, span, func(ctx context.Context, value float64) error {
-		body, err := json.Marshal(wire.Signal{ID: v.id(), Hour: v.hour.Time(), Values: map[string]float64{signal.Name: value}})
-		if err != nil {
-			return err
-		}
-		return p.leader.Bus.Publish(ctx, wire.Subjects{Fleet: cfg.Fleet}.Signal(), "", body)
+		return p.leader.Bus.SendSignal(ctx, cfg.Fleet, &wire.Signal{ID: v.id(), Hour: v.hour.Time(), Values: map[string]float64{signal.Name: value}})
 	})
 }
 

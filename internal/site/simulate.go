@@ -2,7 +2,9 @@ package site
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -37,8 +39,12 @@ type Simulator struct {
 	guard wire.Guard
 	// first is the first hour played, and last the latest that has begun.
 	first, last market.Hour
-	played      Played
-	outbox      []wire.Telemetry
+	// placed is the plant with its first hour on the calendar, and run its playing.
+	placed *plant.Plant
+	run    *plant.Run
+	played Played
+	outbox []wire.Telemetry
+	feed   signalFeed
 }
 
 // Played is what the simulated sites did.
@@ -56,7 +62,7 @@ type Played struct {
 }
 
 // Run plays until ctx ends. The meters report as each hour begins, after the plant's delay.
-// In shadow mode the sites hear the allocations and stay at their baseline.
+// The plant's signals go out two days ahead. In shadow mode the sites hear the allocations and stay at their baseline.
 func (s *Simulator) Run(ctx context.Context) error {
 	subjects := wire.Subjects{Fleet: s.Config.Fleet, Shadow: s.Config.Shadow}
 	follower, err := s.Bus.Follow(ctx, bus.Following{Subjects: subjects, Now: s.now})
@@ -82,6 +88,7 @@ func (s *Simulator) Run(ctx context.Context) error {
 			s.advance()
 		}
 		s.send(ctx)
+		s.sendSignals(ctx)
 	}
 }
 
@@ -121,6 +128,8 @@ func (s *Simulator) play(h market.Hour) {
 	}
 	if s.first == 0 {
 		s.first = h
+		s.placed = s.Plant.From(h)
+		s.run = s.placed.Run()
 	}
 	p := s.follow(a)
 	p.Revised = s.played.Allocation.Hour.Equal(a.Hour)
@@ -128,16 +137,38 @@ func (s *Simulator) play(h market.Hour) {
 		return
 	}
 	values := make([]float64, len(s.Config.Limits))
-	s.Plant.Truth(values, p.MW, int(h-s.first))
-	p.Excess = plant.Excess(s.Config, values)
+	s.run.Truth(values, p.MW, int(h-s.first))
+	p.Excess = plant.Excess(s.limitsIn(&a), values)
 	s.played = p
 	s.OnPlayed(p)
 	if p.Revised {
 		return
 	}
-	s.Plant.Read(values, values, rand.New(rand.NewPCG(s.Seed, uint64(h))))
-	t := wire.Telemetry{ID: "simulated/" + h.String(), Hour: a.Hour, Readings: s.Config.ByLimit(values), AppliedMW: s.Config.BySite(p.MW)}
+	rng := rand.New(rand.NewPCG(s.Seed, uint64(h)))
+	applied := make([]float64, len(p.MW))
+	s.placed.Read(values, values, rng)
+	s.placed.Applied(applied, p.MW, rng)
+	t := wire.Telemetry{ID: "simulated/" + h.String(), Hour: a.Hour, Readings: s.Config.ByLimit(values), AppliedMW: s.Config.BySite(applied)}
 	s.outbox = append(s.outbox, t)
+}
+
+// limitsIn returns the fleet with the bounds that hold in an allocation's hour. One that follows a signal
+// has the plant's value of that. Of a signal from elsewhere, only the allocation tells.
+func (s *Simulator) limitsIn(a *wire.Allocation) *fleet.Config {
+	values := fleet.Values{}
+	for _, link := range s.Config.Links {
+		for _, told := range a.Limits {
+			i := s.Config.LimitIndex(told.Name)
+			if told.Max != nil && link.Path == fmt.Sprintf("limits.%d.max", i) {
+				values[link.Signal] = *told.Max
+			}
+			if told.Min != nil && link.Path == fmt.Sprintf("limits.%d.min", i) {
+				values[link.Signal] = *told.Min
+			}
+		}
+	}
+	maps.Copy(values, s.placed.Signals(int(market.HourOf(a.Hour)-s.first)))
+	return s.Config.At(values, nil)
 }
 
 // follow returns what each site draws under an allocation.
