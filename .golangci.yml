@@ -109,7 +109,7 @@ linters:
           files: ["**/internal/engine/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/journal, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
+          allow: [headroom/internal/tag, headroom/internal/policy, headroom/internal/plan$, headroom/internal/limit, headroom/internal/ledger, headroom/internal/journal, headroom/internal/safeoco, headroom/internal/cone, headroom/internal/dense, headroom/internal/fleet, headroom/internal/market, headroom/internal/wire]
         plant:
           files: ["**/internal/plant/**", "!$test"]
           list-mode: lax

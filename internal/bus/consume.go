@@ -42,7 +42,9 @@ type Message struct {
 	Fleet string
 	// Origin is the same for every delivery of the message.
 	Origin string
-	Body   []byte
+	// At is when the stream took it.
+	At   time.Time
+	Body []byte
 }
 
 // ConsumeTelemetry is [Conn.Consume] for a caller that has no use for signals. They are acknowledged unseen.
@@ -212,5 +214,5 @@ func messageOf(msg jetstream.Msg) (Message, error) {
 		kind = Signal
 	}
 	origin := strconv.FormatInt(meta.Timestamp.UnixNano(), 10) + "/" + strconv.FormatUint(meta.Sequence.Stream, 10)
-	return Message{Kind: kind, Fleet: wire.FleetOf(msg.Subject()), Origin: origin, Body: msg.Data()}, nil
+	return Message{Kind: kind, Fleet: wire.FleetOf(msg.Subject()), Origin: origin, At: meta.Timestamp, Body: msg.Data()}, nil
 }

@@ -35,21 +35,46 @@ func (in *intake) run(ctx context.Context, durable string) {
 		if err := in.Bus.Err(); err != nil {
 			return err
 		}
-		return in.Bus.ConsumeTelemetry(ctx, durable, func() { in.report("nats", nil) }, func(batch []bus.Message) error {
-			return in.retry(ctx, "telemetry", func() error { return in.take(ctx, batch) })
+		return in.Bus.Consume(ctx, durable, func() { in.report("nats", nil) }, func(batch []bus.Message) error {
+			return in.retry(ctx, "telemetry", func() error { return in.takeBatch(ctx, batch) })
 		})
 	})
 }
 
-func (in *intake) take(ctx context.Context, batch []bus.Message) error {
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
+func (in *intake) takeBatch(ctx context.Context, batch []bus.Message) error {
+	var telemetry, signals []bus.Message
+	for _, msg := range batch {
+		if msg.Kind == bus.Signal {
+			signals = append(signals, msg)
+		} else {
+			telemetry = append(telemetry, msg)
+		}
+	}
+	if len(signals) > 0 {
+		if err := in.takeSignals(ctx, signals); err != nil {
+			return err
+		}
+	}
+	if len(telemetry) == 0 {
+		return nil
+	}
+	return in.take(ctx, telemetry)
+}
+
+func arrivalsOf(batch []bus.Message) []store.Arrival {
 	arrivals := make([]store.Arrival, len(batch))
 	for i, msg := range batch {
 		// A subject's token can hold bytes that Postgres text cannot.
 		name := strings.ToValidUTF8(strings.ReplaceAll(msg.Fleet[:min(len(msg.Fleet), 100)], "\x00", "?"), "?")
 		arrivals[i] = store.Arrival{Fleet: name, Origin: msg.Origin, Raw: msg.Body}
 	}
+	return arrivals
+}
+
+func (in *intake) take(ctx context.Context, batch []bus.Message) error {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	arrivals := arrivalsOf(batch)
 	if err := in.refreshConfigs(ctx, arrivals); err != nil {
 		return err
 	}
@@ -127,7 +152,7 @@ func (in *intake) check(a *store.Arrival) (refusal *wire.Refusal) {
 		if j < 0 {
 			return wire.Refuse(wire.UnknownSite, "%q names the site %q", t.ID, name)
 		}
-		if !cfg.Sites[j].CouldDraw(mw) {
+		if !cfg.CouldDraw(j, mw) {
 			return wire.Refuse(wire.OutOfRange, "%q says that %s drew %g MW; its max_mw is %g", t.ID, name, mw, cfg.Sites[j].MaxMW)
 		}
 	}

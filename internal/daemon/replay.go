@@ -111,7 +111,7 @@ func (r *replayer) audit(ctx context.Context, entry *store.Entry, ev journal.Eve
 		if err != nil {
 			return err
 		}
-		faults := r.engine.Audit(&stored[i], &why)
+		faults := r.engine.Audit(&ev, &stored[i], &why)
 		if !row.Intact || !row.Hour.Equal(stored[i].Hour) || row.Revision != stored[i].Revision {
 			faults = append(faults, "it is not the body that was stored")
 		}

@@ -6,6 +6,7 @@ import (
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
+	"headroom/internal/tag"
 )
 
 // sources reads all that has been posted for deciding hour h.
@@ -20,6 +21,16 @@ func (l *leader) sources(ctx context.Context, h market.Hour) (s engine.Sources, 
 		from -= engine.PriceMemory
 		s.RealTime, err = l.Store.Prices(ctx, market.RealTime, market.Span{From: from, To: market.RealTimeEnd(h)})
 		if err != nil {
+			return s, err
+		}
+	}
+	if len(cfg.Signals) > 0 {
+		if s.Signals, err = l.Store.Signals(ctx, cfg.Fleet, engine.SignalSpan(h)); err != nil {
+			return s, err
+		}
+	}
+	if span := tag.Reads(h); cfg.PaysCapacity() && span.To > span.From {
+		if s.Load, err = l.Store.Load(ctx, span); err != nil {
 			return s, err
 		}
 	}

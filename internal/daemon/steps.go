@@ -46,6 +46,7 @@ func (l *leader) takeOverride(ctx context.Context, stored store.Note) error {
 	if err != nil {
 		return err
 	}
+	o.ID = stored.ID
 	o.Now = market.HourOf(l.now())
 	l.log.Info("override", "kind", o.Kind, "who", o.Who, "reason", o.Reason, "limit", o.Limit)
 	return l.apply(ctx, journal.Event{Override: &o}, &store.Commit{Override: stored.ID})

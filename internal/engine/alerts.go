@@ -27,19 +27,33 @@ func (a *alerts) raise(h market.Hour, kind wire.AlertKind, subject, message stri
 
 // remind alerts of a lasting condition, unless that was done lately.
 func (a *alerts) remind(h market.Hour, kind wire.AlertKind, subject, message string) {
+	if a.due(h, kind, subject) {
+		a.raise(h, kind, subject, message)
+	}
+}
+
+// due reports whether a lasting condition should be alerted now, and if so notes that it has been.
+func (a *alerts) due(h market.Hour, kind wire.AlertKind, subject string) bool {
 	key := string(kind) + "/" + subject
 	last, before := a.reminded[key]
 	if !before {
 		last, before = a.state.Reminded[key]
 	}
 	if before && h < last+remindEvery {
-		return
+		return false
 	}
 	if a.reminded == nil {
 		a.reminded = map[string]market.Hour{}
 	}
 	a.reminded[key] = h
-	a.raise(h, kind, subject, message)
+	return true
+}
+
+func (a *alerts) remindOfSite(h market.Hour, kind wire.AlertKind, site, message string) {
+	if a.due(h, kind, site) {
+		a.raise(h, kind, "", message)
+		a.raised[len(a.raised)-1].Site = site
+	}
 }
 
 func (a *alerts) report(name string, found limit.Finding) {

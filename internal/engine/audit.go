@@ -7,21 +7,23 @@ import (
 	"strings"
 
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/wire"
 )
 
 // Audit tests an allocation that other numerics made, and that has just been
 // folded, against the stored inputs, its explanation and its own published bounds. It returns what is wrong with it.
-func (e *Engine) Audit(a *wire.Allocation, x *wire.Explanation) (faults []string) {
+func (e *Engine) Audit(ev *journal.Event, a *wire.Allocation, x *wire.Explanation) (faults []string) {
 	require := func(ok bool, format string, args ...any) {
 		if !ok {
 			faults = append(faults, fmt.Sprintf(format, args...))
 		}
 	}
+	released := ev.Version < 2
 	h := market.HourOf(a.Hour)
 	r := e.Hours.at(h)
-	horizon := e.horizon(h)
+	horizon := e.horizon(h, e.Orders)
 	slot := &horizon.Slots[0]
 	cfg := slot.Fleet
 	d := &Decision{Hour: h, Mode: a.Mode, Fleet: cfg, horizon: horizon}
@@ -34,17 +36,19 @@ func (e *Engine) Audit(a *wire.Allocation, x *wire.Explanation) (faults []string
 	require(a.Schema == wire.Schema && a.Fleet == cfg.Fleet && a.Shadow == cfg.Shadow, "it is not addressed as the config says")
 	require(a.Hour.Equal(h.Time()) && a.ValidUntil.Equal((h+1).Time()), "it is not for one whole hour")
 	require(len(a.MW) == len(cfg.Sites) && len(a.FallbackMW) == len(cfg.Sites), "it names a site that the config does not")
-	require((a.Mode == wire.Hold) == (e.holdAt(h) != nil), "its mode does not match the stored holds")
-	require(d.moving() || slices.Equal(d.MW, d.Fallback), "it is not at the fallback, as its mode says")
+	require((a.Mode == wire.Hold) == (e.Orders.Hold(h) != nil), "its mode does not match the stored holds")
+	// Only in version 1 was the fallback always the baseline.
+	baseline := cfg.Baseline()
+	require(!released || slices.Equal(d.Fallback, baseline), "its fallback is not the baseline")
+	require(!released || d.moving() || slices.Equal(d.MW, baseline), "it is not at the baseline, as its mode says")
 	require(cfg.Settlement == fleet.RealTime || slices.Equal(d.Price, r.Price), "its prices are not the stored ones")
-	if hold := e.holdAt(h); hold != nil {
+	if hold := e.Orders.Hold(h); hold != nil {
 		require(strings.HasPrefix(a.Reason, describeHold(hold)), "its reason is not the hold's")
 	}
 	for j, s := range cfg.Sites {
-		require(slot.Lo[j] <= d.MW[j] && d.MW[j] <= slot.Hi[j], "%s is outside its range", s.Name)
-		require(d.Fallback[j] == slot.Fallback[j] || e.hasBackground(), "the fallback of %s is not its baseline", s.Name)
+		require(min(s.MinMW, s.BaselineMW) <= d.MW[j] && d.MW[j] <= s.MaxMW, "%s is outside its range", s.Name)
 	}
-	saving := d.saving().Total
+	saving := d.saving(d.MW).Total
 	require(math.Abs(saving-x.Saving) <= 1e-7*(1+math.Abs(saving)), "its draws and prices save $%.6f, where $%.6f was stored", saving, x.Saving)
 	require(len(a.Limits) == len(cfg.Limits), "its limits are not the config's")
 	for i := range min(len(a.Limits), len(cfg.Limits)) {
@@ -52,11 +56,6 @@ func (e *Engine) Audit(a *wire.Allocation, x *wire.Explanation) (faults []string
 		require(fault == "", "%s %s", cfg.Limits[i].Name, fault)
 	}
 	return faults
-}
-
-// hasBackground reports whether any limit can take the fallback away from the baseline.
-func (e *Engine) hasBackground() bool {
-	return slices.ContainsFunc(e.Config.Limits, func(l fleet.Limit) bool { return l.Background != nil })
 }
 
 func auditLimit(published *wire.Limit, spec *fleet.Limit, certified bool) (fault string) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"headroom/internal/journal"
 	"headroom/internal/limit"
 	"headroom/internal/market"
 	"headroom/internal/plan"
@@ -14,56 +15,104 @@ import (
 // decide takes an open hour the one way through. It changes no state, and
 // returns nil if the hour's allocation needs no revision.
 func (e *Engine) decide(h market.Hour, due agenda, alerts *alerts) *Decision {
-	horizon := e.horizon(h)
+	horizon := e.horizon(h, e.Orders)
+	ordered := horizon.Slots[0]
+	pins := e.pinStrays(horizon)
+
 	slot := &horizon.Slots[0]
-	certificates, obstacle := e.certify(slot, alerts)
-	stop := cmp.Or(due.stop, obstacle)
+	certificates := e.certify(slot, alerts)
+	slot.Fallback = policy.Refuge(slot, certificates)
 
 	r := e.Hours.at(h)
-	if due.revising && e.stands(r, horizon, certificates, stop) {
+	if due.revising && e.stands(r, &ordered, horizon, certificates, due.stop) {
 		return nil
 	}
 	d := &Decision{
 		Hour:         h,
 		Revision:     max(r.Revision, e.Sent[h]) + 1,
-		Fleet:        slot.Fleet,
-		MW:           slot.Fallback,
-		Fallback:     slot.Fallback,
+		Fleet:        ordered.Fleet,
 		Price:        r.Price,
 		Certificates: certificates,
 		horizon:      horizon,
+		caps:         e.Orders.Caps(h),
+		pins:         pins,
 		ahead:        e.ahead(horizon),
+		tags:         e.likelyTags(h),
 	}
-	switch hold := e.holdAt(h); {
-	case hold != nil:
-		d.Mode = wire.Hold
-		d.Reason = describeHold(hold)
-	case stop != "" || slot.Price == nil:
-		d.Mode = wire.Baseline
-		d.Reason = cmp.Or(stop, "the sites changed after this hour was priced")
-	default:
-		proposal := e.policy.Propose(e.question(horizon, certificates))
-		d.accept(check(proposal, horizon, certificates))
+	if d.caps != nil {
+		d.uncapped = e.horizon(h, slices.DeleteFunc(slices.Clone(e.Orders), func(o journal.Override) bool { return o.Kind == journal.Cap }))
+		e.pinStrays(d.uncapped)
 	}
-	d.Bounds = d.bounds()
-	if d.Mode != wire.Hold {
-		d.reportBreach(alerts)
-	}
+	chosen := e.choose(d, due.stop)
+	d.Bounds = d.bounds(chosen)
+	d.MW, d.Fallback = d.ask(chosen.MW, &ordered)
+	d.Fallback = e.publishedFallback(&ordered, d.MW, d.Fallback)
+	d.reportGivenUp(chosen.MW, alerts)
 	return d
 }
 
-// certify returns every limit's certificate for a slot, and why any cannot be used, or "".
-func (e *Engine) certify(slot *plan.Slot, alerts *alerts) (certificates []limit.Certificate, obstacle string) {
-	certificates = make([]limit.Certificate, len(e.Limits))
-	for i, l := range e.Limits {
-		c := l.Certify(slot.Hour, &slot.Fleet.Limits[i], slot.Signals)
-		for _, found := range c.Findings {
-			alerts.report(c.Spec.Name, found)
-		}
-		certificates[i] = c
-		obstacle = cmp.Or(obstacle, c.Obstacle)
+// choose sets a decision's mode and reason, and returns its draw, which has passed the check or is the fallback.
+func (e *Engine) choose(d *Decision, stop string) checked {
+	slot := &d.horizon.Slots[0]
+	fallback := checked{MW: slot.Fallback}
+	if hold := e.Orders.Hold(d.Hour); hold != nil {
+		d.Mode = wire.Hold
+		d.Reason = describeHold(hold)
+		return fallback
 	}
-	return certificates, obstacle
+	d.Mode = wire.Baseline
+	d.Reason = cmp.Or(stop, trouble(d.Certificates))
+	if d.Reason != "" || slot.Price == nil {
+		d.Reason = cmp.Or(d.Reason, "the sites changed after this hour was priced")
+		return fallback
+	}
+	proposal := policy.Proposal{Reason: obstacle(d.Certificates)}
+	if proposal.Reason == "" {
+		proposal = e.policy.Propose(e.question(d.horizon, d.Certificates))
+	}
+	proposal = check(proposal, d.horizon, d.Certificates)
+	d.accept(proposal)
+	chosen := fallback
+	if proposal.MW != nil {
+		chosen = checked{MW: proposal.MW}
+	}
+	if less := policy.Shed(d.horizon, chosen.MW); less != nil && noRiskier(less, chosen.MW, d.Certificates) {
+		d.Mode = wire.Optimize
+		d.Reason = ""
+		chosen = checked{MW: less, shedFrom: chosen.MW}
+	}
+	return chosen
+}
+
+// obstacle returns why some limit cannot be certified, or "".
+func obstacle(certificates []limit.Certificate) (why string) {
+	for i := range certificates {
+		why = cmp.Or(why, certificates[i].Obstacle)
+	}
+	return why
+}
+
+// trouble is [obstacle], less the wait for a first reading, which does not forbid shedding.
+func trouble(certificates []limit.Certificate) (why string) {
+	for i := range certificates {
+		c := &certificates[i]
+		if c.Known() || c.Trouble != "" || slices.ContainsFunc(c.Findings, func(f limit.Finding) bool { return f.Kind == wire.MeterSilent }) {
+			why = cmp.Or(why, c.Obstacle)
+		}
+	}
+	return why
+}
+
+// certify returns every limit's certificate for a slot, and alerts of what they show.
+func (e *Engine) certify(slot *plan.Slot, alerts *alerts) []limit.Certificate {
+	certificates := make([]limit.Certificate, len(e.Limits))
+	for i, l := range e.Limits {
+		certificates[i] = l.Certify(slot.Hour, &slot.Fleet.Limits[i], slot.Signals)
+		for _, found := range certificates[i].Findings {
+			alerts.report(certificates[i].Spec.Name, found)
+		}
+	}
+	return certificates
 }
 
 func (e *Engine) question(horizon *plan.Horizon, certificates []limit.Certificate) *policy.Question {
@@ -75,7 +124,7 @@ func (e *Engine) question(horizon *plan.Horizon, certificates []limit.Certificat
 	return q
 }
 
-// accept makes a checked proposal the decision.
+// accept takes all but the draw from a checked proposal.
 func (d *Decision) accept(p policy.Proposal) {
 	if p.MW == nil {
 		d.Mode = wire.Baseline
@@ -86,15 +135,51 @@ func (d *Decision) accept(p policy.Proposal) {
 	if p.Exploring {
 		d.Mode = wire.Explore
 	}
-	d.MW = slices.Clip(p.MW)
 	d.later = p.Later
 	d.worth = p.Worth
 }
 
-// reportBreach alerts of any known constraint that safety has overridden.
-func (d *Decision) reportBreach(alerts *alerts) {
-	if breach := d.horizon.Breach(d.MW, d.later); breach != nil {
-		alerts.remind(d.Hour, wire.GaveUp, breach.Key, "safety comes first: "+breach.How)
+// ask turns a planned draw into what the sites are told, and their fallback. They differ only for the strays.
+func (d *Decision) ask(planned []float64, ordered *plan.Slot) (mw, fallback []float64) {
+	mw, fallback = planned, d.horizon.Slots[0].Fallback
+	for _, pin := range d.pins {
+		j := pin.site
+		fallback = with(fallback, j, min(ordered.Fallback[j], planned[j]))
+		asked := pin.asked
+		if !d.moving() {
+			asked = fallback[j]
+		} else if !allSafe(with(mw, j, asked), mw, d.Certificates) {
+			asked = planned[j]
+		}
+		mw = with(mw, j, min(max(asked, ordered.Lo[j]), ordered.Hi[j]))
+	}
+	return mw, fallback
+}
+
+// reportGivenUp alerts of any known constraint that safety or a cap has overridden.
+func (d *Decision) reportGivenUp(planned []float64, alerts *alerts) {
+	var breach *plan.Breach
+	if d.Mode != wire.Hold {
+		breach = d.horizon.Breach(planned, d.later)
+	}
+	first := "safety"
+	if d.caps != nil {
+		first = "the cap, with safety,"
+		if clash := d.capClash(); clash != nil {
+			alerts.remind(d.Hour, wire.GaveUp, clash.Key, clash.How)
+			d.addReason(clash.How)
+		}
+	}
+	if breach != nil {
+		alerts.remind(d.Hour, wire.GaveUp, breach.Key, first+" comes first: "+breach.How)
 		d.Reason = cmp.Or(d.Reason, breach.How)
 	}
+	d.addReason(describeCaps(d.caps))
+}
+
+func (d *Decision) addReason(reason string) {
+	if d.Reason != "" && reason != "" {
+		d.Reason += "; "
+	}
+	d.Reason += reason
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"headroom/internal/fleet"
+	"headroom/internal/journal"
 	"headroom/internal/limit"
 	"headroom/internal/market"
 	"headroom/internal/plan"
@@ -24,6 +25,11 @@ type Decision struct {
 	Bounds       []Bound
 
 	horizon *plan.Horizon
+	// uncapped is the horizon as it would be without caps, if there are any.
+	uncapped *plan.Horizon
+	caps     []journal.Override
+	pins     []pinned
+	tags     []wire.LikelyTag
 	// ahead describes the slots after the first, and later holds those that were planned.
 	ahead []comingHour
 	later [][]float64
@@ -43,7 +49,7 @@ type Bound struct {
 // moving reports whether a policy chose the allocation.
 func (d *Decision) moving() bool { return d.Mode == wire.Optimize || d.Mode == wire.Explore }
 
-func (d *Decision) bounds() []Bound {
+func (d *Decision) bounds(chosen checked) []Bound {
 	bounds := make([]Bound, len(d.Certificates))
 	for i := range bounds {
 		c, b := &d.Certificates[i], &bounds[i]
@@ -51,7 +57,11 @@ func (d *Decision) bounds() []Bound {
 			continue
 		}
 		b.Known = true
-		b.Interval = c.Interval(d.MW)
+		b.Interval = c.Interval(chosen.MW)
+		if chosen.shedFrom != nil && c.Spec.RisesWithLoad {
+			b.Upper = min(b.Upper, c.Interval(chosen.shedFrom).Upper)
+			b.Lower = min(b.Lower, b.Upper)
+		}
 		b.Expected = min(max(b.Expected, b.Lower), b.Upper)
 		if d.worth != nil {
 			b.Worth = d.worth[i]

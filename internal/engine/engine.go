@@ -53,10 +53,16 @@ type state struct {
 	Hours  openHours      `json:"hours"`
 	Limits []*limit.Limit `json:"limits"`
 	// Orders holds those that stand or are booked, oldest first.
-	Orders []journal.Override `json:"orders"`
-	Prices forecaster         `json:"prices"`
+	Orders journal.Orders `json:"orders"`
+	Prices forecaster     `json:"prices"`
 	// Ahead is what the last decision knew of the hours after its own. A revision plans on it.
 	Ahead []outlook `json:"ahead"`
+	// TagChances is as the last decision had it, from its own hour on.
+	TagChances []float64 `json:"tag_chances,omitempty"`
+	// Peaks holds those of the closed hours, and those that an operator gave.
+	Peaks peaksThrough `json:"peaks"`
+	// Strays lists the sites that are not following.
+	Strays []stray `json:"strays,omitempty"`
 	// Alarm, if set, is why the standing allocations must go to the fallback.
 	Alarm string `json:"alarm"`
 	// Unreviewed is set when the standing allocations may no longer be right.
@@ -80,6 +86,8 @@ type Engine struct {
 	// plain is an hour that no order or signal touches.
 	plain  plan.Slot
 	policy proposer
+	// openPeaks is Peaks with the older open hours added, or else empty.
+	openPeaks peaksThrough
 }
 
 // Step takes one event, and decides whatever it calls for. After an error the engine must not be used.
@@ -174,7 +182,8 @@ func (e *Engine) Last() market.Hour { return e.Hours.last() }
 // bind derives the working values from the config.
 func (e *Engine) bind() {
 	e.zones = e.Config.Zones()
-	e.plain = plan.NewSlot(e.Config, 0, nil)
+	e.openPeaks = peaksThrough{}
+	e.plain = SlotUnder(e.Config, 0, nil)
 	if e.policy == nil {
 		e.policy = new(policy.Policy)
 	}

@@ -2,15 +2,29 @@ package engine
 
 import (
 	"math"
+	"slices"
 
+	"headroom/internal/dense"
 	"headroom/internal/ledger"
 	"headroom/internal/plan"
+	"headroom/internal/policy"
 	"headroom/internal/wire"
 )
 
 // Explanation returns the reasons behind the decision, and what had been learnt.
 func (d *Decision) Explanation() wire.Explanation {
-	x := wire.Explanation{Saving: d.saving().Total}
+	slot := &d.horizon.Slots[0]
+	saving := d.saving(d.MW)
+	x := wire.Explanation{
+		Saving:    saving.Total,
+		Split:     &wire.Split{Energy: saving.Energy, Demand: saving.Demand, Capacity: saving.Capacity, Work: saving.Work},
+		Signals:   slot.Signals,
+		TagChance: slot.TagChance,
+		Caps:      wireCaps(d.caps),
+	}
+	if d.caps != nil {
+		x.CapCost = max(0, d.saving(d.withoutCaps()).Total-saving.Total)
+	}
 	for j, s := range d.Fleet.Sites {
 		why := wire.SiteWhy{Name: s.Name, Zone: s.Zone, HeldBy: d.heldBy(j)}
 		if d.Price != nil {
@@ -18,6 +32,9 @@ func (d *Decision) Explanation() wire.Explanation {
 			why.Marginal = -slope
 		}
 		x.Sites = append(x.Sites, why)
+	}
+	for _, pin := range d.pins {
+		x.Sites[pin.site].StrayMW = &pin.drawn
 	}
 	for i := range d.Certificates {
 		c := &d.Certificates[i]
@@ -28,24 +45,49 @@ func (d *Decision) Explanation() wire.Explanation {
 	return x
 }
 
-// saving compares the hour with one at the baseline, at the prices that it was decided on.
-func (d *Decision) saving() ledger.Saving {
-	drawn := ledger.Entry{Hour: d.Hour, Fleet: d.Fleet, MW: d.MW, Price: d.Price}
-	baseline := drawn
-	baseline.MW = d.Fleet.Baseline()
-	return drawn.Bill(d.horizon.Previous).Against(baseline.Bill(nil))
+// saving compares a draw with the baseline, at the prices that the hour was decided on.
+func (d *Decision) saving(mw []float64) ledger.Saving {
+	entry := ledger.Entry{Hour: d.Hour, Fleet: d.Fleet, MW: mw, Price: d.Price}
+	return entry.Expected(d.horizon.Previous, d.horizon.PaidMW, d.horizon.Slots[0].TagChance)
+}
+
+// withoutCaps returns what would have been drawn had there been no cap.
+func (d *Decision) withoutCaps() []float64 {
+	if d.moving() && obstacle(d.Certificates) == "" {
+		if p := new(policy.Policy).Propose(&policy.Question{Horizon: d.uncapped, Certificates: d.Certificates}); p.MW != nil {
+			return p.MW
+		}
+	}
+	return d.uncapped.Slots[0].Fallback
 }
 
 // heldBy names the known bound that site j sits at, or returns "".
 func (d *Decision) heldBy(j int) string {
 	s, mw := &d.Fleet.Sites[j], d.MW[j]
+	slot := &d.horizon.Slots[0]
 	switch {
+	case slices.ContainsFunc(d.pins, func(pin pinned) bool { return pin.site == j }):
+		return "not following"
 	case mw <= s.MinMW+plan.Tolerance:
 		return "min_mw"
 	case mw >= s.MaxMW-plan.Tolerance:
 		return "max_mw"
+	case mw >= slot.Hi[j]-plan.Tolerance, slot.CapMW != nil && dense.Sum(d.MW) >= *slot.CapMW-plan.Tolerance:
+		return "cap"
+	case d.atPeak(j):
+		return "this month's peak"
 	case s.RampMW != nil && math.Abs(mw-d.horizon.Previous[j]) >= *s.RampMW-plan.Tolerance:
 		return plan.RampKey
 	}
 	return ""
+}
+
+// atPeak reports whether more draw at site j would raise a demand charge.
+func (d *Decision) atPeak(j int) bool {
+	for k, charge := range d.Fleet.Charges() {
+		if charge.Site == j && charge.Covers(d.Hour) && d.MW[j] >= d.horizon.PaidMW[k]-plan.Tolerance {
+			return true
+		}
+	}
+	return false
 }

@@ -58,6 +58,7 @@ func (e *Engine) open(h market.Hour, known outlook) {
 		for _, l := range e.Limits {
 			l.Close(&e.Hours[0].known)
 		}
+		e.addPeaks(&e.Peaks, e.Hours[0].Hour)
 		e.Hours[0] = nil
 		e.Hours = e.Hours[1:]
 	}
@@ -67,6 +68,9 @@ func (e *Engine) open(h market.Hour, known outlook) {
 // changed notes that what is known of an hour's draw has changed.
 func (e *Engine) changed(r *record) {
 	r.bind(e.Config)
+	if r.Hour <= e.openPeaks.Through {
+		e.openPeaks = peaksThrough{}
+	}
 	for _, l := range e.Limits {
 		l.Touch(r.Hour)
 	}

@@ -2,21 +2,27 @@ package engine
 
 import (
 	"headroom/internal/dense"
+	"headroom/internal/journal"
 	"headroom/internal/market"
 	"headroom/internal/plan"
 )
 
 // horizon lays out an open hour and all that is known of the hours after it.
-func (e *Engine) horizon(h market.Hour) *plan.Horizon {
+func (e *Engine) horizon(h market.Hour, orders journal.Orders) *plan.Horizon {
 	horizon := &plan.Horizon{
+		AnySite:  e.Config.SitesMayDropOut(),
 		Slots:    make([]plan.Slot, int(e.Last()+1-h)+len(e.Ahead)),
 		Previous: e.likelyDraw(h - 1),
 	}
 	for t := range horizon.Slots {
-		horizon.Slots[t] = e.slot(h + market.Hour(t))
+		horizon.Slots[t] = e.slot(h+market.Hour(t), orders)
 	}
 	if e.Config.Deferrable() {
 		horizon.DrawnMWh = e.drawnToday(&horizon.Slots[0])
+	}
+	if e.Config.PaysDemand() {
+		horizon.PaidMW = e.paidPeaks(h)
+		horizon.Recent = e.recentPrices(h)
 	}
 	return horizon
 }
@@ -32,11 +38,18 @@ func (e *Engine) outlookOf(h market.Hour) outlook {
 	return outlook{}
 }
 
-func (e *Engine) slot(h market.Hour) plan.Slot {
+func (e *Engine) slot(h market.Hour, orders journal.Orders) plan.Slot {
+	known := e.outlookOf(h)
+	cfg := e.Config.At(known.Signals, known.DayStart)
 	slot := e.plain
+	if caps := orders.Caps(h); caps != nil || cfg != e.Config {
+		slot = SlotUnder(cfg, h, caps)
+	}
 	slot.Hour = h
-	if e.holdAt(h) == nil {
-		slot.Price = e.outlookOf(h).Price
+	slot.Signals = known.Signals
+	slot.TagChance = known.TagChance
+	if orders.Hold(h) == nil {
+		slot.Price = known.Price
 	}
 	return slot
 }

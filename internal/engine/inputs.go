@@ -16,6 +16,10 @@ type Sources struct {
 	DayAhead, RealTime market.Series
 	// End is the first hour whose day-ahead price counts as not posted.
 	End market.Hour
+	// Signals holds the values by hour. [SignalSpan] says which hours are read.
+	Signals map[market.Hour]fleet.Values
+	// Load is the state's load. [tag.Reads] says which hours are read, and only what was known is used.
+	Load market.LoadSeries
 }
 
 // Inputs returns the event that decides hour h.
@@ -23,6 +27,12 @@ func (e *Engine) Inputs(h market.Hour, from Sources) journal.Event {
 	in := &journal.Decide{Hour: h, Prices: PricesFrom(from.DayAhead, market.Span{From: h, To: from.End}, e.zones)}
 	if e.Config.Settlement == fleet.RealTime {
 		in.Settled = e.newlySettled(h, from)
+	}
+	if len(e.Config.Signals) > 0 {
+		e.addSignals(in, from.Signals)
+	}
+	if e.Config.PaysCapacity() {
+		addTagChances(in, from.Load)
 	}
 	return journal.Event{Decide: in}
 }
@@ -64,7 +74,8 @@ func (e *Engine) admitHour(in *journal.Decide, alerts *alerts) (agenda, error) {
 			l.Begin(in.Hour)
 		}
 	}
-	e.expireOrders(in.Hour)
+	e.Orders = e.Orders.EndingAfter(in.Hour - 1) // the hour before may still be revised
+	e.findStrays(in.Hour, alerts)
 	due := agenda{hours: []market.Hour{in.Hour}, stop: e.updateLimits(alerts)}
 	outlooks := e.outlooks(in)
 	if outlooks[0].Price == nil {
@@ -74,6 +85,9 @@ func (e *Engine) admitHour(in *journal.Decide, alerts *alerts) (agenda, error) {
 	}
 	e.open(in.Hour, outlooks[0])
 	e.Ahead = outlooks[1:]
+	e.TagChances = in.TagChances
+	e.reportDefaults(in.Hour, &outlooks[0], alerts)
+	reportTag(in, alerts)
 	return due, nil
 }
 
@@ -98,8 +112,28 @@ func (e *Engine) checkInputs(in *journal.Decide) error {
 func (e *Engine) outlooks(in *journal.Decide) []outlook {
 	prices := e.Prices.expect(e.Config, in)
 	outlooks := make([]outlook, max(1, len(prices)))
-	for t, price := range prices {
-		outlooks[t].Price = price
+	_, midnight := in.Hour.Day()
+	dayStart := in.DayStart
+	for t := range outlooks {
+		o := &outlooks[t]
+		o.Price = entry(prices, t)
+		o.Signals = entry(in.Signals, t)
+		o.TagChance = entry(in.TagChances, t)
+		if h := in.Hour + market.Hour(t); h == midnight {
+			_, midnight = h.Day()
+			dayStart = o.Signals
+		}
+		if e.Config.FollowsDaily() {
+			o.DayStart = dayStart
+		}
 	}
 	return outlooks
+}
+
+// entry returns the t-th item, or the zero value if there are too few.
+func entry[T any](items []T, t int) (item T) {
+	if t < len(items) {
+		return items[t]
+	}
+	return item
 }

@@ -2,40 +2,24 @@ package engine
 
 import (
 	"fmt"
-	"slices"
 
 	"headroom/internal/journal"
 	"headroom/internal/limit"
-	"headroom/internal/market"
 	"headroom/internal/wire"
 )
 
 func (e *Engine) override(o *journal.Override, alerts *alerts) {
+	e.Orders = e.Orders.After(o)
 	switch o.Kind {
-	case journal.Hold:
-		e.Orders = append(e.Orders, *o)
+	case journal.Hold, journal.Cap:
 		e.Unreviewed = true
-	case journal.Resume:
-		e.Orders = slices.DeleteFunc(e.Orders, func(o journal.Override) bool { return o.Kind == journal.Hold })
 	case journal.Relearn:
 		e.relearn(o, alerts)
 	case journal.WarmStart:
 		e.warmStart(o, alerts)
+	case journal.Peak:
+		e.givePeak(o)
 	}
-}
-
-// expireOrders drops the orders that no hour still open to revision is under, once hour h is decided.
-func (e *Engine) expireOrders(h market.Hour) {
-	e.Orders = slices.DeleteFunc(e.Orders, func(o journal.Override) bool { return o.Until != 0 && o.Until < h })
-}
-
-func (e *Engine) holdAt(h market.Hour) *journal.Override {
-	for k := len(e.Orders) - 1; k >= 0; k-- {
-		if o := &e.Orders[k]; o.Kind == journal.Hold && o.Covers(h) {
-			return o
-		}
-	}
-	return nil
 }
 
 func describeHold(o *journal.Override) string {
@@ -62,7 +46,7 @@ func (e *Engine) warmStart(o *journal.Override, alerts *alerts) {
 			reading, read := past.Readings[name]
 			// An hour that the fleet decided has its own readings, and must not count twice.
 			if read && e.Hours.at(past.Hour) == nil {
-				history = append(history, limit.History{Hour: past.Hour, MW: past.MW, Reading: reading})
+				history = append(history, limit.History{Hour: past.Hour, MW: past.MW, Signals: past.Signals, Reading: reading})
 			}
 		}
 		if unused := e.Limits[i].WarmStart(history, o.Now); unused != "" {

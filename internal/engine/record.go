@@ -17,7 +17,7 @@ type record struct {
 	Revision int       `json:"revision"`
 	Mode     wire.Mode `json:"mode"`
 	Asked    []float64 `json:"asked"`
-	// Fallback is left out where it is the baseline.
+	// Fallback is left out where it is the usual one.
 	Fallback []float64 `json:"fallback,omitempty"`
 	Shadow   bool      `json:"shadow,omitempty"`
 	// Delivered is set once NATS has acknowledged a revision in time.
@@ -32,6 +32,10 @@ type record struct {
 type outlook struct {
 	// Price is what it is expected to cost at each site, or nil.
 	Price []float64 `json:"price,omitempty"`
+	// Signals holds its values, and DayStart those of its day's first hour.
+	Signals   fleet.Values `json:"signals,omitempty"`
+	DayStart  fleet.Values `json:"day_start,omitempty"`
+	TagChance float64      `json:"tag_chance,omitempty"`
 }
 
 // tally averages the values reported for one hour.
@@ -43,7 +47,13 @@ type tally struct {
 // bind works out what the limits see of the hour. It must follow every change.
 func (r *record) bind(cfg *fleet.Config) {
 	steady := r.Revision == 1 && !r.Shadow
-	r.known = limit.Hour{Hour: r.Hour, Steady: steady, Fleet: cfg, Draws: slices.Grow(r.known.Draws[:0], len(r.Asked))}
+	r.known = limit.Hour{
+		Hour:    r.Hour,
+		Steady:  steady,
+		Signals: r.Signals,
+		Fleet:   cfg.At(r.Signals, r.DayStart),
+		Draws:   slices.Grow(r.known.Draws[:0], len(r.Asked)),
+	}
 	for j, asked := range r.Asked {
 		draw := limit.Draw{MW: asked, Known: steady && r.Delivered}
 		if len(r.Applied) > 0 && r.Applied[j].Count > 0 {

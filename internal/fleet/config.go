@@ -29,6 +29,13 @@ const (
 	LastRealTime = "last-real-time"
 )
 
+const (
+	// idleMW is what the cooling and the lights of a site may draw while it is off.
+	idleMW = 1
+	// signalRange is how many times its default a max_mw that follows a signal may be.
+	signalRange = 10
+)
+
 // The values of fallback.
 const (
 	AnySite  = "any-site"
@@ -110,6 +117,16 @@ type Site struct {
 // CouldDraw reports whether a reported draw is believable. One in kW, taken as
 // MW, would teach that the site hardly bears on anything.
 func (s *Site) CouldDraw(mw float64) bool { return mw >= -s.MaxMW/100 && mw <= 1.5*s.MaxMW+0.01 }
+
+// CouldDraw reports whether a reported draw at site j is believable. A site that
+// is switched off, by its config or by a signal, still draws a little.
+func (c *Config) CouldDraw(j int, mw float64) bool {
+	size := max(c.Sites[j].MaxMW, idleMW)
+	if c.Follows(fmt.Sprintf("sites.%d.max_mw", j)) {
+		size *= signalRange
+	}
+	return mw >= -size/100 && mw <= 1.5*size+0.01
+}
 
 // Throughput is a site's jobs an hour: Scale·ln(1 + Rate·MW).
 type Throughput struct {

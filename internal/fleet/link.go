@@ -40,7 +40,7 @@ func (c *Config) At(hour, dayStart Values) *Config {
 	at.Groups = slices.Clone(c.Groups)
 	for _, link := range c.Links {
 		values := hour
-		if strings.HasSuffix(link.Path, ".daily_mwh") {
+		if link.Daily() {
 			values = dayStart
 		}
 		if value, known := values[link.Signal]; known {
@@ -92,6 +92,12 @@ func (c *Config) set(path string, value float64) {
 func (c *Config) Follows(path string) bool {
 	return slices.ContainsFunc(c.Links, func(link Link) bool { return link.Path == path })
 }
+
+// FollowsDaily reports whether any daily figure follows a signal.
+func (c *Config) FollowsDaily() bool { return slices.ContainsFunc(c.Links, Link.Daily) }
+
+// Daily reports whether the figure takes its value from the first hour of the day.
+func (l Link) Daily() bool { return strings.HasSuffix(l.Path, ".daily_mwh") }
 
 func (c *Config) checkSignals(d *yamlfile.Doc) {
 	d.Check(len(c.Signals) <= maxSignals, "signals", "a fleet has at most %d signals", maxSignals)

@@ -46,6 +46,14 @@ type Decide struct {
 	Prices [][]float64 `json:"prices"`
 	// Settled holds the real-time prices posted since the last decision.
 	Settled []Settled `json:"settled,omitempty"`
+	// Signals holds the values that are known, by name, from Hour on.
+	Signals []map[string]float64 `json:"signals,omitempty"`
+	// DayStart holds those of the first hour of Hour's New York day.
+	DayStart map[string]float64 `json:"day_start,omitempty"`
+	// TagChances holds, from Hour on, the chance that each hour is the capacity tag.
+	TagChances []float64 `json:"tag_chances,omitempty"`
+	// NoLoad is set if the hour could be the tag, and there is no load forecast to judge it by.
+	NoLoad bool `json:"no_load,omitempty"`
 }
 
 // Settled is one past hour's prices at each site.

@@ -76,8 +76,25 @@ func (l *Ledger) Add(e Entry) (added Bill) {
 	return added
 }
 
-// Bill returns the hour's bill by itself, which has no demand charge. Previous may be nil.
-func (e Entry) Bill(previous []float64) (bill Bill) {
+// Expected returns what an hour should save against the baseline, as it looks
+// beforehand. paid is as [Peaks.Paid] gives it. A peak counts only where it passes the baseline too.
+func (e Entry) Expected(previous, paid []float64, tagChance float64) Saving {
+	baseline := e
+	baseline.MW = e.Fleet.Baseline()
+	bill := e.bill(previous)
+	for k, charge := range e.Fleet.Charges() {
+		if charge.Covers(e.Hour) {
+			bill.Demand += charge.PerMW() * max(0, e.MW[charge.Site]-max(paid[k], baseline.MW[charge.Site]))
+		}
+	}
+	for j, mw := range e.MW {
+		bill.Capacity += tagChance * e.Fleet.Sites[j].CapacityPerMW() * (mw - baseline.MW[j])
+	}
+	return bill.Against(baseline.bill(nil))
+}
+
+// bill returns the hour's bill by itself, which has no demand charge. Previous may be nil.
+func (e Entry) bill(previous []float64) (bill Bill) {
 	for j := range e.MW {
 		bill = bill.Plus(1, e.siteBill(j, previous))
 	}

@@ -6,6 +6,24 @@ type Explanation struct {
 	Saving float64      `json:"saving"`
 	Sites  []SiteWhy    `json:"sites"`
 	Limits []LimitState `json:"limits"`
+	// Split divides Saving up.
+	Split *Split `json:"split,omitempty"`
+	// Signals holds the values that the hour was decided on.
+	Signals   map[string]float64 `json:"signals,omitempty"`
+	TagChance float64            `json:"tag_chance,omitempty"`
+	// Caps lists those in force, and CapCost is the dollars that the hour would save without them.
+	Caps    []Cap   `json:"caps,omitempty"`
+	CapCost float64 `json:"cap_cost,omitempty"`
+}
+
+// Split is a saving by what it comes from, in dollars.
+type Split struct {
+	Energy float64 `json:"energy"`
+	// Demand is negative where the hour raises a peak above the baseline.
+	Demand float64 `json:"demand"`
+	// Capacity is weighted by the chance that the hour is the tag.
+	Capacity float64 `json:"capacity"`
+	Work     float64 `json:"work"`
 }
 
 // SiteWhy is one site's part in a decision.
@@ -16,6 +34,8 @@ type SiteWhy struct {
 	Marginal float64 `json:"marginal"`
 	// HeldBy names the known bound that the site sits at, if any.
 	HeldBy string `json:"held_by,omitempty"`
+	// StrayMW is set if the site is not following. The other sites are planned around this draw.
+	StrayMW *float64 `json:"stray_mw,omitempty"`
 }
 
 // LimitState is what has been learnt about one limit.

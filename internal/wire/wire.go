@@ -95,12 +95,17 @@ const (
 	ConfigChanged     AlertKind = "config-changed"
 	HoursMissed       AlertKind = "hours-missed"
 	SnapshotRebuilt   AlertKind = "snapshot-rebuilt"
+	NotFollowing      AlertKind = "site-not-following"
+	SignalDefault     AlertKind = "signal-default"
+	TagLikely         AlertKind = "tag-likely"
+	NoLoad            AlertKind = "no-load"
 )
 
 // AlertKinds lists them all.
 var AlertKinds = []AlertKind{
 	OverLimit, BaselineOverLimit, PlantChanged, NoiseTooLow, MeterStuck, MeterSilent, MeterImplausible,
 	NoPrice, GaveUp, ConfigChanged, HoursMissed, SnapshotRebuilt,
+	NotFollowing, SignalDefault, TagLikely, NoLoad,
 }
 
 // Alert tells the operator of something that needs a look.
@@ -110,25 +115,8 @@ type Alert struct {
 	Hour    time.Time `json:"hour"`
 	Kind    AlertKind `json:"kind"`
 	Limit   string    `json:"limit" jsonschema:"empty if the alert is not about one limit"`
+	Site    string    `json:"site,omitempty" jsonschema:"the site that the alert is about, if any"`
 	Message string    `json:"message"`
-}
-
-// Plan is the coming hours as they look now. It is advice: only an [Allocation] may be acted on.
-type Plan struct {
-	Schema   int           `json:"schema"`
-	Fleet    string        `json:"fleet"`
-	Hour     time.Time     `json:"hour" jsonschema:"the first hour of the plan"`
-	DailyMWh float64       `json:"daily_mwh,omitempty"`
-	DrawnMWh float64       `json:"drawn_mwh,omitempty" jsonschema:"drawn in this New York day before the plan's first hour"`
-	Hours    []PlannedHour `json:"hours"`
-}
-
-// PlannedHour is one hour of a [Plan].
-type PlannedHour struct {
-	Hour  time.Time          `json:"hour"`
-	Mode  Mode               `json:"mode"`
-	MW    map[string]float64 `json:"mw"`
-	Price map[string]float64 `json:"price"`
 }
 
 // Subjects names one fleet's subjects. A Fleet of "*" gives the wildcards.

@@ -1,0 +1,115 @@
+package policy
+
+import (
+	"slices"
+
+	"headroom/internal/cone"
+	"headroom/internal/limit"
+	"headroom/internal/plan"
+)
+
+// Refuge returns where the sites should go if they hear nothing. That is the
+// slot's fallback while no certificate speaks against it, and otherwise the
+// nearest draw that they do allow, whatever the demand and the ramps.
+func Refuge(slot *plan.Slot, certificates []limit.Certificate) []float64 {
+	var against, known []limit.Certificate
+	for i := range certificates {
+		c := &certificates[i]
+		if !c.Known() {
+			continue
+		}
+		known = append(known, *c)
+		if speaksAgainst(c, slot) {
+			against = append(against, *c)
+		}
+	}
+	if against == nil {
+		return slot.Fallback
+	}
+	for _, binding := range [][]limit.Certificate{known, against} {
+		if mw := nearestAllowed(slot, binding); mw != nil {
+			return mw
+		}
+	}
+	return leastLoad(slot, against)
+}
+
+// speaksAgainst reports whether a limit gives cause to leave the fallback. The operator's word for
+// the baseline stands against a wide margin, but not against the estimate itself or a background.
+func speaksAgainst(c *limit.Certificate, slot *plan.Slot) bool {
+	if c.Holds(slot.Fallback) {
+		return false
+	}
+	moved := slices.ContainsFunc(c.Index, func(j int) bool { return slot.Fallback[j] != slot.Fleet.Sites[j].BaselineMW })
+	if c.Obstacle == "" && (moved || !c.Still()) {
+		return true
+	}
+	return c.Trouble == "" && c.Spec.Excess(c.Interval(slot.Fallback).Expected) > c.Noise
+}
+
+// nearestAllowed returns the draw nearest to the fallback that some certificates hold at, or nil.
+// It first tries to raise no site.
+func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate) []float64 {
+	problem := cone.Problem{Loss: &cone.Nearest{Point: slot.Fallback}, Lo: make([]float64, len(slot.Lo))}
+	for j := range slot.Lo {
+		problem.Lo[j] = min(slot.Lo[j], slot.Fallback[j])
+	}
+	for i := range certificates {
+		for _, side := range certificates[i].Sides {
+			problem.Constraints = certificates[i].Constrain(problem.Constraints, side, refugeCaution)
+		}
+	}
+	if slot.CapMW != nil {
+		ones := slices.Repeat([]float64{1}, len(slot.Lo))
+		problem.Constraints = append(problem.Constraints, cone.Constraint{Index: cone.Indices(len(ones)), A: ones, B: *slot.CapMW})
+	}
+	var solver cone.Solver
+	for _, hi := range [][]float64{slot.Fallback, slot.Hi} {
+		problem.Hi = hi
+		mw := slices.Clone(slot.Fallback)
+		if solver.Solve(mw, &problem) != nil {
+			continue
+		}
+		roundAway(mw, slot)
+		if !slices.ContainsFunc(certificates, func(c limit.Certificate) bool { return !c.Holds(mw) }) {
+			return mw
+		}
+	}
+	return nil
+}
+
+// refugeCaution multiplies the margins at a refuge, so that there is room to move around it.
+const refugeCaution = 1.25
+
+// roundAway puts each site on a step, at least as far from the fallback. A site that hardly moved stays there.
+func roundAway(mw []float64, slot *plan.Slot) {
+	for j, from := range slot.Fallback {
+		site := &slot.Fleet.Sites[j]
+		switch {
+		case mw[j] < from-plan.Tolerance:
+			mw[j] = site.StepBelow(mw[j])
+		case mw[j] > from+plan.Tolerance:
+			mw[j] = min(site.StepAbove(mw[j]), site.StepBelow(slot.Hi[j]))
+		default:
+			mw[j] = from
+		}
+	}
+}
+
+// leastLoad is the last resort: under a ceiling that rises with load and that no draw is certified for, the least draw is the safest.
+func leastLoad(slot *plan.Slot, against []limit.Certificate) []float64 {
+	mw := slices.Clone(slot.Fallback)
+	for i := range against {
+		c := &against[i]
+		if c.Still() && c.Spec.Excess(c.Interval(mw).Expected) <= 0 {
+			continue // only its margin is in the way
+		}
+		if !c.Spec.RisesWithLoad || c.Spec.Max == nil || c.Interval(mw).Upper <= *c.Spec.Max {
+			continue
+		}
+		for _, j := range c.Index {
+			mw[j] = min(mw[j], slot.Lo[j])
+		}
+	}
+	return mw
+}
