@@ -134,7 +134,7 @@ linters:
           files: ["**/internal/ingest/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/store, headroom/internal/market]
+          allow: [headroom/internal/sheet, headroom/internal/store, headroom/internal/market]
         daemon:
           files: ["**/internal/daemon/**", "!$test"]
           list-mode: lax
@@ -179,7 +179,7 @@ linters:
           files: ["**/internal/cli/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/store, headroom/internal/market, headroom/internal/report]
+          allow: [headroom/internal/sheet, headroom/internal/store, headroom/internal/market, headroom/internal/report]
   exclusions:
     presets: [std-error-handling]
 formatters:

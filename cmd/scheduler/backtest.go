@@ -11,10 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/backtest"
-	"headroom/internal/calibrate"
 	"headroom/internal/cli"
-	"headroom/internal/fleet"
-	"headroom/internal/market"
 )
 
 type backtestFlags struct {
@@ -22,7 +19,11 @@ type backtestFlags struct {
 	backtest.Options
 	stored                        storedFleet
 	config, plant, realTime, warm string
-	trace, report                 string
+	trace, report, bill           string
+	signals                       []string
+	stateLoad, orders             string
+	patience                      time.Duration
+	columns                       columnFlags
 	sweeps                        []string
 	asJSON                        bool
 }
@@ -30,13 +31,23 @@ type backtestFlags struct {
 func backtestCommand() *cobra.Command {
 	var f backtestFlags
 	cmd := &cobra.Command{
-		Use:   "backtest --config F --plant F",
+		Use:   "backtest --config F (--plant F | -- PROGRAM ARGS...)",
 		Short: "Run policies on past prices against a simulated plant",
 		Long:  "Run policies on past prices against a simulated plant. Without --prices or --fetch, the prices come from the database.",
 		Example: `  scheduler backtest --config fleet.yaml --plant plant.yaml --fetch --report report.html
   scheduler backtest --config fleet.yaml --plant plant.yaml --prices prices/ --policy so-pgd-plus --seeds 20
-  scheduler backtest --config fleet.yaml --plant plant.yaml --prices prices/ --sweep limits.backbone.max=4.6,5,6`,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+  scheduler backtest --config fleet.yaml --plant plant.yaml --prices prices/ --sweep limits.backbone.max=4.6,5,6
+  scheduler backtest --config fleet.yaml --prices prices/ --signals weather.csv -- python3 plant.py`,
+		Args: func(cmd *cobra.Command, program []string) error {
+			if len(program) > 0 && cmd.ArgsLenAtDash() != 0 {
+				return cli.Usagef("unexpected argument %q; an outside plant goes after --", program[0])
+			}
+			if (len(program) > 0) == (f.plant != "") {
+				return cli.Usagef("give either --plant or, after --, a program that plays the plant")
+			}
+			return nil
+		},
+		RunE: f.run,
 	}
 	f.add(cmd)
 	f.stored.addDatabase(cmd)
@@ -49,97 +60,83 @@ func backtestCommand() *cobra.Command {
 	flags.IntVar(&f.Seeds, "seeds", 1, "run this many seeds, for a spread")
 	flags.StringArrayVar(&f.sweeps, "sweep", nil, "compare settings, as key=a,b,c; may be repeated")
 	flags.StringVar(&f.warm, "warm-start", "", "begin from this load and meter history, as for calibrate")
+	flags.StringArrayVar(&f.signals, "signals", nil, "a file with an hour column and a column for each signal; may be repeated")
+	flags.StringVar(&f.stateLoad, "load", "", "statewide load for the capacity tag: NYISO's files, or a CSV with hour, NYCA and NYCA_forecast")
+	flags.StringVar(&f.orders, "orders", "", "a table of caps and holds, with the columns from, until, mw and site")
+	flags.DurationVar(&f.patience, "plant-timeout", backtest.DefaultPatience, "how long an outside plant may take over one hour")
+	flags.StringVar(&f.bill, "bill", "", "write the bill and the saving, by month and site, to this CSV")
 	flags.StringVar(&f.trace, "trace", "", "write every allocation to this CSV")
 	flags.StringVar(&f.report, "report", "", "write a self-contained HTML report")
 	flags.BoolVar(&f.asJSON, "json", false, "write JSON")
-	cli.Require(cmd, "config", "plant")
+	f.columns.add(cmd)
+	cli.Require(cmd, "config")
+	cmd.MarkFlagsMutuallyExclusive("sweep", "bill")
 	cmd.MarkFlagsMutuallyExclusive("sweep", "trace")
 	return cmd
 }
 
-func (f *backtestFlags) run(cmd *cobra.Command) error {
+func (f *backtestFlags) run(cmd *cobra.Command, program []string) error {
 	variants, err := backtest.Variants(f.config, f.plant, f.sweeps)
 	if err != nil {
 		return err
 	}
-	if err := f.choosePolicies(variants[0].Config); err != nil {
+	if f.patience <= 0 {
+		return cli.Usagef("--plant-timeout must be above 0")
+	}
+	base := backtest.Scenario{Config: variants[0].Config, Plant: variants[0].Plant, Program: program, Patience: f.patience}
+	if err := f.choosePolicies(&base); err != nil {
 		return err
 	}
 	if err := f.prepare(cmd, 8760); err != nil {
 		return err
 	}
-	var base backtest.Scenario
-	if base.DayAhead, err = f.history(cmd.Context(), market.DayAhead, f.path); err != nil {
+	if err := f.readFiles(&base); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(variants, func(v backtest.Variant) bool { return v.Config.Settlement == fleet.RealTime }) {
-		if base.RealTime, err = f.history(cmd.Context(), market.RealTime, f.realTime); err != nil {
-			return err
-		}
+	if err := f.readMarket(cmd.Context(), &base, variants); err != nil {
+		return err
 	}
-	if f.warm != "" {
-		history, err := calibrate.ReadHistory(f.warm, variants[0].Config)
-		if err != nil {
-			return err
-		}
-		base.History = warmHistory(calibrate.Fit(variants[0].Config, history))
-	}
-	progress := cli.NewProgress("backtesting")
-	f.Progress = func(hours, total int) { progress.Add(hours, total*len(variants)) }
-	f.Record = len(f.sweeps) == 0 && f.trace+f.report != ""
-	for i := 0; i < len(variants) && err == nil; i++ {
-		s := base
-		s.Config, s.Plant = variants[i].Config, variants[i].Plant
-		s.Span = f.span(s.Covered())
-		variants[i].Result, err = backtest.Run(cmd.Context(), &s, f.Options)
-	}
-	if progress.Close(); errors.Is(err, backtest.ErrNoPrices) {
+	err = f.runVariants(cmd.Context(), base, variants)
+	if errors.Is(err, backtest.ErrNoPrices) || errors.Is(err, backtest.ErrNoOracle) {
 		return cli.Usage(err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return f.write(variants)
 }
 
-func (f *backtestFlags) choosePolicies(cfg *fleet.Config) error {
+func (f *backtestFlags) runVariants(ctx context.Context, s backtest.Scenario, variants []backtest.Variant) (err error) {
+	progress := cli.NewProgress("backtesting")
+	defer progress.Close()
+	f.Progress = func(hours, total int) { progress.Add(hours, total*len(variants)) }
+	f.Record = len(f.sweeps) == 0 && f.trace+f.report != ""
+	for i := 0; i < len(variants) && err == nil; i++ {
+		s.Config, s.Plant = variants[i].Config, variants[i].Plant
+		s.Span = f.span(s.Covered())
+		variants[i].Result, err = backtest.Run(ctx, &s, f.Options)
+	}
+	return err
+}
+
+func (f *backtestFlags) choosePolicies(s *backtest.Scenario) error {
 	if f.Seeds < 1 || f.Seeds > 100_000 {
 		return cli.Usagef("--seeds must be from 1 to 100000")
 	}
 	for i, name := range f.Policies {
-		if f.Policies[i] = strings.TrimSpace(name); !slices.Contains(backtest.Policies, f.Policies[i]) {
+		f.Policies[i] = strings.TrimSpace(name)
+		if !slices.Contains(backtest.Policies, f.Policies[i]) {
 			return cli.Usagef("unknown policy %q: choose from %s", name, strings.Join(backtest.Policies, ", "))
 		}
 	}
-	if len(f.Policies) == 0 {
-		if f.Policies = backtest.Policies; len(f.sweeps) > 0 {
-			f.Policies = []string{cfg.Policy}
-		}
+	switch {
+	case len(f.Policies) > 0:
+	case len(f.sweeps) > 0:
+		f.Policies = []string{s.Config.Policy}
+	default:
+		f.Policies = slices.DeleteFunc(slices.Clone(backtest.Policies), func(name string) bool { return !s.Allows(name) })
 	}
 	return nil
-}
-
-// history returns a market's prices. Those from the database are decided on without later corrections.
-func (f *backtestFlags) history(ctx context.Context, m market.Market, path string) (prices backtest.Prices, err error) {
-	if prices.Final, err = f.load(ctx, m, path); err != nil || prices.Final != nil {
-		return prices, err
-	}
-	db, err := f.stored.openStore(ctx)
-	if errors.Is(err, cli.ErrNoDatabase) {
-		flag := map[market.Market]string{market.DayAhead: "--prices", market.RealTime: "--rt-prices"}[m]
-		return prices, cli.Usagef("there are no %s prices: give %s, --fetch or --database-url", m.Name(), flag)
-	}
-	if err != nil {
-		return prices, err
-	}
-	defer db.Close()
-	grace := time.Duration(0)
-	if m == market.RealTime {
-		grace = 2 * time.Hour // an hour's real-time price is first used for the hour after next
-	}
-	if prices.Final, err = db.Prices(ctx, m, market.Always); err == nil {
-		prices.Posted, err = db.PostedPrices(ctx, m, market.Always, grace)
-	}
-	return prices, err
 }
 
 func (f *backtestFlags) write(variants []backtest.Variant) error {
@@ -159,5 +156,5 @@ func (f *backtestFlags) write(variants []backtest.Variant) error {
 	if f.report != "" {
 		reportErr = cli.WriteFile(f.report, result.Report().WriteHTML)
 	}
-	return errors.Join(reportErr, cli.WriteFile(f.trace, result.WriteTrace), cli.Show(f.asJSON, result, result.Summary()))
+	return errors.Join(reportErr, cli.WriteFile(f.trace, result.WriteTrace), cli.WriteFile(f.bill, result.WriteBill), cli.Show(f.asJSON, result, result.Summary()))
 }

@@ -22,13 +22,14 @@ func main() {
 		commands []*cobra.Command
 	}{
 		{"Try and prepare:", []*cobra.Command{demoCommand(), initCommand(), checkCommand(), calibrateCommand(), backtestCommand(), paperCommand(), schemaCommand()}},
-		{"Run:", []*cobra.Command{runCommand(), agentCommand(), simulateCommand()}},
+		{"Run:", []*cobra.Command{runCommand(), agentCommand(), simulateCommand(), signalsCommand()}},
 		{"Look:", []*cobra.Command{statusCommand(), watchCommand(), explainCommand(), planCommand(), replayCommand()}},
 		{"Override:", []*cobra.Command{holdCommand(), resumeCommand(), relearnCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {
-			if cmd.GroupID = group.title; cmd.Args == nil {
+			cmd.GroupID = group.title
+			if cmd.Args == nil {
 				cmd.Args = cobra.NoArgs
 			}
 			root.AddCommand(cmd)

@@ -32,8 +32,8 @@ func (r *Result) Summary() *report.Page {
 	notes := []string{"Saving is against the baseline and regret against the clairvoyant; capture is the share of the clairvoyant's saving. " +
 		"Violations are hours in which the true plant crossed a limit."}
 	for _, s := range r.Policies {
-		table.Add(s.Policy, report.Dollars(s.Loss), report.Dollars(s.EnergyCost), report.Dollars(s.Saving), report.Dollars(s.Regret),
-			report.Percent(s.Capture), report.Percent(s.FirstWeekCapture), strconv.Itoa(s.Violations), report.Number(s.WorstExcess), fmt.Sprintf("%.1f", s.MovedMWPerDay))
+		table.Add(s.Policy, report.Dollars(s.Loss), report.Dollars(s.Energy), report.Dollars(s.Saving), s.ofOracle(report.Dollars(s.Regret)),
+			s.ofOracle(report.Percent(s.Capture)), s.ofOracle(report.Percent(s.FirstWeekCapture)), strconv.Itoa(s.Violations), report.Number(s.WorstExcess), fmt.Sprintf("%.1f", s.MovedMWPerDay))
 		notes = append(notes, s.remarks()...)
 	}
 	page.Sections = []report.Section{{Tables: []*report.Table{table}, Notes: notes}}
@@ -51,7 +51,15 @@ func (r *Result) Summary() *report.Page {
 	return page
 }
 
-// GapWarnings describes the gaps in the prices.
+// ofOracle returns a figure that needs a clairvoyant, or a dash if there is none.
+func (s *Score) ofOracle(figure string) string {
+	if !s.HasOracle {
+		return "-"
+	}
+	return figure
+}
+
+// GapWarnings describes the gaps in the prices and the load.
 func (r *Result) GapWarnings() (warnings []string) {
 	for _, gap := range r.Gaps[:min(len(r.Gaps), gapsShown)] {
 		warnings = append(warnings, fmt.Sprintf("Gap in the prices: %d h from %s, left out of the money.", gap.Hours, market.HourOf(gap.From)))
@@ -59,7 +67,7 @@ func (r *Result) GapWarnings() (warnings []string) {
 	if len(r.Gaps) > gapsShown {
 		warnings = append(warnings, fmt.Sprintf("There are %d more gaps; --json lists them all.", len(r.Gaps)-gapsShown))
 	}
-	return warnings
+	return append(warnings, r.Warnings...)
 }
 
 func (s *Score) remarks() (lines []string) {
@@ -89,6 +97,10 @@ func (r *Result) Report() *report.Page {
 		{Label: "share captured", Value: report.Percent(s.Capture)},
 		{Label: "violating hours", Value: strconv.Itoa(s.Violations)},
 	}
+	page.Sections = append(page.Sections, r.limitCharts(s), r.siteCharts(s), r.monthlyPeaks(s))
+	if r.optimum == nil {
+		return page
+	}
 	regret := report.Chart{Title: "Cumulative regret", YLabel: "$", Zone: market.NewYork}
 	for i := range r.Policies {
 		if r.Policies[i].Policy != Clairvoyant {
@@ -102,7 +114,6 @@ func (r *Result) Report() *report.Page {
 			Cumulative(s.Policy, r.baseline.steps, s.Steps), Cumulative(Clairvoyant, r.baseline.steps, r.optimum.steps),
 		}},
 	}
-	page.Sections = append(page.Sections, r.limitCharts(s), r.siteCharts(s), r.monthlyPeaks(s))
 	return page
 }
 

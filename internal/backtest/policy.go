@@ -27,12 +27,14 @@ func newPolicy(name string, s *Scenario, seed uint64, opts Options) (Policy, err
 	switch name {
 	case Baseline:
 		return fixed(s.Config.Baseline()), nil
+	case BreakEven:
+		return newBreakEven(s), nil
 	case BestFixed:
 		return bestFixed(s), nil
 	case Clairvoyant:
 		return newClairvoyant(s), nil
 	case Naive:
-		return newNaive(s), nil
+		return allOrNothing{newNaive(s), len(s.Config.Limits)}, nil
 	case fleet.SOPGD, fleet.SOPGDPlus:
 		return newLive(name, s)
 	}
@@ -54,4 +56,16 @@ func evenPace(d fleet.Demand) fleet.Demand {
 	}
 	pace := d.DailyMWh / 24
 	return fleet.Demand{MinTotalMW: &pace, MaxTotalMW: &pace}
+}
+
+// allOrNothing serves a policy that needs every limit's reading at once.
+type allOrNothing struct {
+	Policy
+	limits int
+}
+
+func (p allOrNothing) Observe(o engine.Observation) {
+	if len(o.Readings) == p.limits {
+		p.Policy.Observe(o)
+	}
 }

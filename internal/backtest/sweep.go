@@ -1,6 +1,7 @@
 package backtest
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -24,6 +25,8 @@ type Variant struct {
 	Plant  *plant.Plant  `json:"-"`
 
 	fleetText, plantText []byte
+	// outside is set if the plant is a program, and Plant is nil.
+	outside bool
 }
 
 // Variants reads a fleet and a plant, and applies every combination of sweeps,
@@ -36,9 +39,12 @@ func Variants(fleetPath, plantPath string, sweeps []string) ([]Variant, error) {
 	if base.fleetText, err = sheet.ReadFile(fleetPath); err != nil {
 		return nil, err
 	}
-	if base.plantText, err = sheet.ReadFile(plantPath); err != nil {
-		return nil, err
+	if plantPath != "" {
+		if base.plantText, err = sheet.ReadFile(plantPath); err != nil {
+			return nil, err
+		}
 	}
+	base.outside = plantPath == ""
 	if err := base.parse(fleetPath, plantPath); err != nil {
 		return nil, err
 	}
@@ -65,7 +71,7 @@ func Variants(fleetPath, plantPath string, sweeps []string) ([]Variant, error) {
 }
 
 func (v *Variant) parse(fleetName, plantName string) (err error) {
-	if v.Config, err = fleet.Parse(fleetName, v.fleetText); err == nil {
+	if v.Config, err = fleet.Parse(fleetName, v.fleetText); err == nil && !v.outside {
 		v.Plant, err = plant.Parse(plantName, v.plantText, v.Config)
 	}
 	return err
@@ -73,13 +79,15 @@ func (v *Variant) parse(fleetName, plantName string) (err error) {
 
 func (v Variant) with(key, value string) (_ Variant, err error) {
 	v.Setting = strings.TrimSpace(v.Setting + " " + key + "=" + value)
-	if path, ok := strings.CutPrefix(key, "plant."); ok {
+	if path, ok := strings.CutPrefix(key, "plant."); ok && v.outside {
+		return v, errors.New("an outside plant has no settings to sweep")
+	} else if ok {
 		v.plantText, err = yamlfile.Set(v.plantText, path, value)
 	} else {
 		v.fleetText, err = yamlfile.Set(v.fleetText, key, value)
 	}
 	for i, l := range v.Config.Limits {
-		if noise, bad := strconv.ParseFloat(value, 64); key == "limits."+l.Name+".noise" && bad == nil && err == nil {
+		if noise, bad := strconv.ParseFloat(value, 64); key == "limits."+l.Name+".noise" && bad == nil && err == nil && !v.outside {
 			v.plantText, err = yamlfile.Set(v.plantText, key, fmt.Sprint(v.Plant.Limits[i].Noise*noise/l.Noise))
 		}
 	}
@@ -96,7 +104,7 @@ func SweepPage(variants []Variant) *report.Page {
 	for _, v := range variants {
 		for i, s := range v.Policies {
 			table.Add(v.Setting, s.Policy, report.Dollars(s.Loss), report.Dollars(s.Loss-variants[0].Policies[i].Loss),
-				report.Dollars(s.Saving), report.Percent(s.Capture), strconv.Itoa(s.Violations))
+				report.Dollars(s.Saving), s.ofOracle(report.Percent(s.Capture)), strconv.Itoa(s.Violations))
 		}
 	}
 	page.Sections = []report.Section{{Tables: []*report.Table{table}}}

@@ -4,6 +4,8 @@ import (
 	"encoding/csv"
 	"io"
 	"strconv"
+
+	"headroom/internal/ledger"
 )
 
 // WriteTrace writes each policy's recorded allocations as CSV, at full precision.
@@ -22,4 +24,15 @@ func (r *Result) WriteTrace(w io.Writer) error {
 	}
 	out.Flush()
 	return out.Error()
+}
+
+// WriteBill writes each policy's statement as CSV: a row for each month and site.
+func (r *Result) WriteBill(w io.Writer) error {
+	rows := [][]string{append([]string{"policy"}, ledger.Columns...)}
+	for _, s := range r.Policies {
+		for _, line := range s.Statement {
+			rows = append(rows, append([]string{s.Policy}, line.Cells()...))
+		}
+	}
+	return csv.NewWriter(w).WriteAll(rows)
 }

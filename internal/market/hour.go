@@ -2,6 +2,7 @@ package market
 
 import (
 	"fmt"
+	"strings"
 	"time"
 	_ "time/tzdata" // New York's rules, on a host that has none
 )
@@ -57,19 +58,39 @@ func DayAheadEnd(h Hour) Hour {
 // is decided. Hour h−1 is still running then, so the last is that of h−2.
 func RealTimeEnd(h Hour) Hour { return h - 1 }
 
-// ParseHour reads an RFC 3339 time on the hour, or a date, which means its midnight in New York.
+// ParseHour reads a time on the hour: in RFC 3339, or as New York's wall time. A date means its midnight there.
 func ParseHour(text string) (Hour, error) {
 	t, err := time.Parse(time.RFC3339, text)
 	if err != nil {
-		t, err = time.ParseInLocation(time.DateOnly, text, NewYork)
+		t, err = parseWall(text)
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%q is neither a date (2024-07-16) nor an RFC 3339 time (2024-07-16T22:00:00Z)", text)
+		return 0, err
 	}
 	if !HourOf(t).Time().Equal(t) {
 		return 0, fmt.Errorf("%q is not the start of an hour", text)
 	}
 	return HourOf(t), nil
+}
+
+// parseWall reads a New York wall time, and refuses one that the clock skips or repeats.
+func parseWall(text string) (time.Time, error) {
+	spaced := strings.Replace(text, "T", " ", 1)
+	for _, layout := range []string{time.DateOnly, "2006-01-02 15:04", time.DateTime} {
+		wall, err := time.Parse(layout, spaced)
+		if err != nil {
+			continue
+		}
+		t, _ := time.ParseInLocation(layout, spaced, NewYork) // it has just been parsed
+		if t.Hour() != wall.Hour() {
+			return t, fmt.Errorf("New York's clocks skip %q", text) //nolint:staticcheck // a proper name
+		}
+		if t.Add(time.Hour).Hour() == t.Hour() || t.Add(-time.Hour).Hour() == t.Hour() {
+			return t, fmt.Errorf("%q comes twice in New York; give it in RFC 3339, with -04:00 or -05:00", text)
+		}
+		return t, nil
+	}
+	return time.Time{}, fmt.Errorf("%q is neither a date (2024-07-16), a New York time (2024-07-16 18:00) nor an RFC 3339 time (2024-07-16T22:00:00Z)", text)
 }
 
 // Span is the hours from From up to, and not including, To.
