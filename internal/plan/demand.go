@@ -223,6 +223,15 @@ func (l *layout) premiums() (premiums []float64) {
 	return premiums
 }
 
+// tameWorth brings multipliers that answer to a penalty down to what a MW is worth at the plan's dearest.
+func (l *layout) tameWorth(worth []float64) {
+	for k := 0; k < len(worth) && len(l.slacks) > 0; k++ {
+		if a := l.horizon.Slots[0].Limits[k].A; worth[k]*dense.Norm(a) > firstPenalty*l.dearest {
+			worth[k] = l.dearest / dense.Norm(a)
+		}
+	}
+}
+
 // explainShortfall completes a plan that misses a demand. Its multipliers are
 // those of a penalty, so they are scaled to value a missing MWh at the plan's dearest.
 func (l *layout) explainShortfall(plan *Plan) {
@@ -238,22 +247,29 @@ func (l *layout) explainShortfall(plan *Plan) {
 	missed := l.slacks[worst]
 	plan.Short = true
 	plan.Premium = nil
+	hours := 1
 	if missed.rank == todayRank {
-		// One more unit of a limit is worth something in any hour that is left.
-		today := l.horizon.today()
-		plan.Worth = make([]float64, len(plan.Worth))
-		dense.Axpy(plan.Worth, 1/float64(today), l.worth(today))
+		hours = l.horizon.today() // a limit may be in the way in any hour that is left
 	}
+	penalty := l.penalty(missed.rank)
+	worth := l.worth(hours)
 
 	// The cause is the limit that holds the demand's sites back hardest. Beside a penalty, a price is no cause.
-	hardest := l.penalty(missed.rank) / 100
+	hardest := 0.0
 	for k, c := range l.horizon.Slots[0].Limits {
+		hold := 0.0
 		for position, j := range c.Index {
-			if hold := plan.Worth[k] * math.Abs(c.A[position]); hold > hardest && slices.Contains(l.sitesOf(missed.demand), j) {
-				hardest = hold
-				plan.Cause = k
+			if slices.Contains(l.sitesOf(missed.demand), j) {
+				hold = max(hold, worth[k]*math.Abs(c.A[position]))
 			}
 		}
-		plan.Worth[k] *= l.dearest / l.penalty(missed.rank)
+		if hold < penalty/firstPenalty {
+			continue
+		}
+		plan.Worth[k] = worth[k] / float64(hours) * l.dearest / penalty
+		if hold > hardest {
+			hardest = hold
+			plan.Cause = k
+		}
 	}
 }

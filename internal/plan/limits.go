@@ -66,7 +66,7 @@ func (l *layout) laterLimits(slot *Slot) *limitSet {
 	set := l.newLimitSet(slot, given, !l.elastic, l.reserve)
 	if l.elastic && !l.hasPoint(set) {
 		// An hour with no certified point will be spent at the fallback.
-		set.given, set.rows = nil, nil
+		set.rows, set.taken = nil, nil
 		set.lo, set.hi = slot.Fallback, slot.Fallback
 	}
 	return set

@@ -87,9 +87,10 @@ func (l *layout) addPeak(periods []period, charge fleet.Charge, paid float64) in
 		return peak
 	}
 	for _, p := range periods {
-		// An hour that has no price yet may still get one.
 		column := p.at + charge.Site
-		if p.slot.Price == nil || l.Hi[column] <= paid || !charge.Covers(p.slot.Hour) {
+		// An hour that has no price yet may still get one.
+		unknown := p.slot.Price == nil && !l.horizon.Final
+		if unknown || l.Hi[column] <= paid || !charge.Covers(p.slot.Hour) {
 			continue
 		}
 		l.Hi[peak] = max(l.Hi[peak], l.Hi[column]+1)

@@ -56,6 +56,8 @@ type Horizon struct {
 	// Recent holds the sites' prices in the hours just before the first slot, oldest
 	// first, with nil for a gap. They stand for the rest of the month.
 	Recent [][]float64
+	// Final says that all is known: nothing is billed after the last slot, and no slot will be planned again.
+	Final bool
 }
 
 // Plan is a horizon's answer. It shares no memory with the planner.

@@ -29,12 +29,9 @@ func (p *Planner) Solve(h *Horizon) Plan {
 // Whole plans every slot that it can, with the days' energy and the months' peaks.
 // It spends the later slots' reserve before it gives up any demand.
 func (p *Planner) Whole(h *Horizon) Plan {
-	h, most, fewest := h.lengths()
+	h, _, fewest := h.lengths()
 	if plan := p.withReserve(h, nil); plan.MW != nil {
 		return plan
-	}
-	if most > MaxHours {
-		fewest = most // nobody will plan these hours again
 	}
 	return p.yielding(h, terms{hours: fewest, whole: true})
 }
@@ -53,11 +50,14 @@ func (p *Planner) Nearest(h *Horizon, target []float64) Plan {
 // lengths returns the most slots that are worth planning and the fewest that will do, with a horizon that has them.
 func (h *Horizon) lengths() (padded *Horizon, most, fewest int) {
 	if h.Slots[0].Fleet.Deferrable() {
-		today := h.today()
-		return h.through(today), h.wholeDays(), today
+		most, fewest = h.wholeDays(), h.today()
+		if h.Final {
+			fewest = most
+		}
+		return h.through(most), most, fewest
 	}
 	most = len(h.Slots)
-	for most > 1 && h.Slots[most-1].Price == nil {
+	for most > 1 && !h.Final && h.Slots[most-1].Price == nil {
 		most--
 	}
 	return h, most, most
@@ -68,7 +68,7 @@ func (p *Planner) withReserve(h *Horizon, first []float64) Plan {
 	h, most, fewest := h.lengths()
 	t := terms{hours: most, whole: true, reserve: true, first: first}
 	plan := p.try(h, t)
-	if plan.MW == nil && fewest < most && most <= MaxHours {
+	if plan.MW == nil && fewest < most {
 		t.hours = fewest
 		plan = p.try(h, t)
 	}
@@ -110,7 +110,10 @@ func (l *layout) plan() Plan {
 	if l.first == nil {
 		plan.Worth = l.worth(1)
 	}
-	l.explainShortfall(&plan)
+	if l.elastic {
+		l.tameWorth(plan.Worth)
+		l.explainShortfall(&plan)
+	}
 	if l.hours > 1 && l.first == nil {
 		l.keepToPaid(plan.MW[0])
 	}

@@ -46,7 +46,7 @@ type sample struct {
 func (l *layout) addRestOfMonth() {
 	first, rest := &l.horizon.Slots[0], &l.rest
 	rest.hours = 0
-	if !first.Fleet.PaysDemand() {
+	if !first.Fleet.PaysDemand() || l.horizon.Final {
 		return
 	}
 	last := l.horizon.Slots[l.hours-1].Hour

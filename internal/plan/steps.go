@@ -10,12 +10,12 @@ import (
 
 const (
 	// hourSearch and planSearch are how many more problems are solved in search of better blocks, once some are found.
-	hourSearch = 24
+	hourSearch = 60
 	planSearch = 3
 	// searchDepth is the most sites that the search decides one by one. Any others are rounded towards their fallback.
 	searchDepth = 8
 	// maxSearch bounds the problems that one search solves.
-	maxSearch = 80
+	maxSearch = 120
 )
 
 // onGrid narrows a site's range to the draws that it can switch to. If there is
