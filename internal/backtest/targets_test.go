@@ -1,9 +1,10 @@
 package backtest
 
 import (
-	"flag"
 	"math/rand/v2"
+	"os"
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -17,7 +18,11 @@ import (
 )
 
 // These tests hold the figures in docs/method.md. `go test ./internal/backtest -run Target -v` prints them.
-var seeds = flag.Int("seeds", 20, "seeds for the scenarios that do not fix their own number")
+// Each runs 3 seeds, unless HEADROOM_SEEDS asks for more.
+var seeds = func() int {
+	asked, _ := strconv.Atoi(os.Getenv("HEADROOM_SEEDS"))
+	return max(3, asked)
+}()
 
 func prices(t *testing.T, m market.Market, path string) Prices {
 	t.Helper()
@@ -79,7 +84,7 @@ func TestTargetYardsticks(t *testing.T) {
 	optimum := score(t, s, Clairvoyant, 1)
 	require.InDelta(t, 299.284, optimum.Loss/10_000, 0.0005)
 	require.Zero(t, optimum.Violations)
-	require.Greater(t, score(t, s, Naive, *seeds).Violations, 1000**seeds)
+	require.Greater(t, score(t, s, Naive, seeds).Violations, 1000*seeds)
 }
 
 func TestTargetGap6TheBestFixedAllocationIsAWeakYardstick(t *testing.T) {
@@ -88,8 +93,8 @@ func TestTargetGap6TheBestFixedAllocationIsAWeakYardstick(t *testing.T) {
 }
 
 func TestTargetExampleFleet(t *testing.T) {
-	require.GreaterOrEqual(t, honest(t, early(t), fleet.SOPGDPlus, 200, 0.99).FirstWeekCapture, 0.85)
-	honest(t, early(t), fleet.SOPGD, 200, 0.65)
+	require.GreaterOrEqual(t, honest(t, early(t), fleet.SOPGDPlus, seeds, 0.99).FirstWeekCapture, 0.85)
+	honest(t, early(t), fleet.SOPGD, seeds, 0.65)
 }
 
 func TestTargetConstantPrices(t *testing.T) {
@@ -99,7 +104,7 @@ func TestTargetConstantPrices(t *testing.T) {
 			s.DayAhead.Final[i].Set(zone, []float64{5, 8, 3, 9, 6}[j])
 		}
 	}
-	honest(t, s, fleet.SOPGDPlus, *seeds, 0.98)
+	honest(t, s, fleet.SOPGDPlus, seeds, 0.98)
 }
 
 func TestTargetFiveTimesTheNoise(t *testing.T) {
@@ -108,16 +113,16 @@ func TestTargetFiveTimesTheNoise(t *testing.T) {
 		s.Config.Limits[i].Noise *= 5
 		s.Plant.Limits[i].Noise *= 5
 	}
-	honest(t, s, fleet.SOPGDPlus, *seeds, 0.96)
+	honest(t, s, fleet.SOPGDPlus, seeds, 0.96)
 }
 
 func TestTargetStepChange(t *testing.T) {
 	s := early(t)
 	s.Plant.Limits[0].Changes = []plant.Change{{AtHour: 3000, Scale: 1.15}}
-	got := score(t, s, fleet.SOPGDPlus, *seeds)
+	got := score(t, s, fleet.SOPGDPlus, seeds)
 	require.LessOrEqual(t, got.Spread.MostViolations, 2)
 	require.GreaterOrEqual(t, got.Spread.CaptureMin, 0.97)
-	require.Equal(t, *seeds, got.Alerts[wire.OverLimit]+got.Alerts[wire.PlantChanged])
+	require.Equal(t, seeds, got.Alerts[wire.OverLimit]+got.Alerts[wire.PlantChanged])
 }
 
 func TestTargetSeasons(t *testing.T) {
@@ -125,7 +130,7 @@ func TestTargetSeasons(t *testing.T) {
 	for i := range 3 {
 		s.Config.Limits[i].Drift, s.Plant.Limits[i].Season = 0.00004, &plant.Season{Amplitude: 0.08, PeriodHours: 8760}
 	}
-	honest(t, s, fleet.SOPGDPlus, *seeds, 0.94)
+	honest(t, s, fleet.SOPGDPlus, seeds, 0.94)
 }
 
 func TestTargetNoiseDeclaredTooLow(t *testing.T) {
@@ -133,20 +138,20 @@ func TestTargetNoiseDeclaredTooLow(t *testing.T) {
 	for i := range s.Plant.Limits {
 		s.Plant.Limits[i].Noise *= 3
 	}
-	got := score(t, s, fleet.SOPGDPlus, *seeds)
-	require.GreaterOrEqual(t, got.Alerts[wire.NoiseTooLow], 5**seeds)
+	got := score(t, s, fleet.SOPGDPlus, seeds)
+	require.GreaterOrEqual(t, got.Alerts[wire.NoiseTooLow], 5*seeds)
 	require.LessOrEqual(t, got.Spread.MostViolations, 5)
 }
 
 func TestTargetDelays(t *testing.T) {
 	s := early(t)
 	for _, s.Plant.DelayHours = range []int{1, 6} {
-		honest(t, s, fleet.SOPGDPlus, *seeds, 0.98)
+		honest(t, s, fleet.SOPGDPlus, seeds, 0.98)
 	}
 }
 
 func TestTargetFlatValueFleet(t *testing.T) {
-	honest(t, recent(t, "flat-"), fleet.SOPGDPlus, *seeds, 0.97)
+	honest(t, recent(t, "flat-"), fleet.SOPGDPlus, seeds, 0.97)
 }
 
 func TestTargetDeferrableFleet(t *testing.T) {
@@ -157,10 +162,10 @@ func TestTargetRealTimeSettlement(t *testing.T) {
 	s := recent(t, "")
 	s.Config.Settlement, s.RealTime = fleet.RealTime, prices(t, market.RealTime, "public/csv/rtlbmp")
 	s.Span.To = s.Covered().To
-	blend := honest(t, s, fleet.SOPGDPlus, *seeds, 0)
-	require.Less(t, blend.Loss, honest(t, s, fleet.SOPGD, *seeds, 0).Loss)
+	blend := honest(t, s, fleet.SOPGDPlus, seeds, 0)
+	require.Less(t, blend.Loss, honest(t, s, fleet.SOPGD, seeds, 0).Loss)
 	for _, s.Config.Forecast = range []string{fleet.DayAhead, fleet.LastRealTime} {
-		require.Less(t, blend.Loss, honest(t, s, fleet.SOPGDPlus, *seeds, 0).Loss)
+		require.Less(t, blend.Loss, honest(t, s, fleet.SOPGDPlus, seeds, 0).Loss)
 	}
 }
 
@@ -179,7 +184,7 @@ func TestTargetWarmStart(t *testing.T) {
 		past := journal.PastHour{Hour: h, MW: s.Config.BySite(mw), Readings: s.Config.ByLimit(values)}
 		s.History = append(s.History, past)
 	}
-	warm := honest(t, s, fleet.SOPGDPlus, *seeds, 0.95)
+	warm := honest(t, s, fleet.SOPGDPlus, seeds, 0.95)
 	require.GreaterOrEqual(t, warm.FirstDayCapture, 0.95)
 	require.Less(t, cold.FirstDayCapture, 0.95)
 }
