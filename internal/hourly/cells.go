@@ -69,16 +69,22 @@ func (c *column) numbers(opts Options) sheet.Numbers {
 	return *c.table.decimal
 }
 
-// findDecimal shows [sheet.Table.Numbers] every number of the table, without its unit.
+// findDecimal shows [sheet.Table.Numbers] the table's numbers, without their units, until enough of them can tell.
 func (t *table) findDecimal() sheet.Numbers {
+	const enough = 1000
 	bare := sheet.Table{Delimiter: t.Delimiter}
+	telling := 0
 	for _, row := range t.Rows {
+		if telling >= enough {
+			break
+		}
 		for i, cell := range row.Cells {
 			if !strings.ContainsAny(cell, ".,") || i == t.times.clock || slices.Contains(t.times.all, i) {
 				continue
 			}
 			if number, _ := splitCell(cell); number != "" {
 				bare.Rows = append(bare.Rows, sheet.Row{Cells: []string{number}})
+				telling += btoi(!sheet.Numbers{}.Ambiguous(number))
 			}
 		}
 	}
@@ -114,6 +120,7 @@ func (c *column) isEnergy(opts Options) bool {
 func (b *builder) readCells(c *column) error {
 	t := c.table
 	numbers := c.numbers(b.opts)
+	b.samples = slices.Grow(b.samples, len(c.rows))
 	for _, i := range c.rows {
 		row := t.Rows[i]
 		cell := row.Cells[c.at]
@@ -179,7 +186,7 @@ func isSentinel(v float64) bool {
 
 // dropSentinels passes over the sentinels that stand well clear of the series' other values.
 func (b *builder) dropSentinels() {
-	var ordinary []float64
+	ordinary := make([]float64, 0, len(b.samples))
 	for _, s := range b.samples {
 		if !s.missing() && !isSentinel(s.value) {
 			ordinary = append(ordinary, s.value)

@@ -89,10 +89,11 @@ func (t *table) wideColumns() []*column {
 		rows[i] = i
 	}
 	unitAt := indexOfKey(t.Header, unitKeys)
+	qualities := t.qualities()
 	var columns []*column
 	for i, label := range t.Header {
 		if !slices.Contains(t.times.all, i) && i != t.times.clock && i != unitAt {
-			columns = append(columns, &column{table: t, label: label, at: i, rows: rows, unit: t.unitOf(i), unitAt: -1, qualityAt: t.qualityOf(i)})
+			columns = append(columns, &column{table: t, label: label, at: i, rows: rows, unit: t.unitOf(i), unitAt: -1, qualityAt: qualities[i]})
 		}
 	}
 	// A column of units speaks for the values, or else for the column before it.
@@ -106,12 +107,17 @@ func (t *table) wideColumns() []*column {
 	return columns
 }
 
-// qualityOf returns the position of the cells that say whether a column's are good: the next such, or else the first.
-func (t *table) qualityOf(i int) int {
-	if after := indexOfKey(t.Header[i:], qualityKeys); after >= 0 {
-		return i + after
+// qualities returns, for each column, the position of the cells that say whether its own are good: the next such, or else the first.
+func (t *table) qualities() []int {
+	positions := make([]int, len(t.Header))
+	next := indexOfKey(t.Header, qualityKeys)
+	for i, header := range slices.Backward(t.Header) {
+		if oneOf(sheet.Key(header), qualityKeys) {
+			next = i
+		}
+		positions[i] = next
 	}
-	return indexOfKey(t.Header, qualityKeys)
+	return positions
 }
 
 func isValueColumn(c *column) bool {

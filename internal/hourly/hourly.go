@@ -1,8 +1,9 @@
 // Package hourly turns people's exports of meters and signals into hourly series.
 //
-// A file goes through these steps, each in a file of its own:
-//
-//	table → times → columns → names → clock → cells → spans → series
+// A file becomes a table, whose rows are placed in time and whose columns are
+// matched to the wanted names. A series' cells, from all of its files, then
+// become samples in one unit; the samples become spans of time; and each hour
+// is the mean of its spans.
 //
 // What a file says about itself is believed, and [Options] overrule it. What is
 // passed over is told in a note. What cannot be known is an error that names

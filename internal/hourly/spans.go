@@ -148,7 +148,7 @@ func (b *builder) levels(unit measure) ([]span, error) {
 	if b.opts.Hold > 0 || !pace.steady && b.samples[0].length == 0 {
 		return b.held(cmp.Or(b.opts.Hold, defaultHold), pace), nil
 	}
-	var spans []span
+	spans := make([]span, 0, len(b.samples))
 	var holes int
 	var changes bool
 	for i, interval := range intervals(b.samples, pace.step) {
@@ -205,7 +205,7 @@ const maxInterval = 366 * 24 * time.Hour
 // held lets each row stand until the next, as a log of changes means it to.
 func (b *builder) held(longest time.Duration, pace spacing) []span {
 	b.didf("each row standing until the next, weighted by time")
-	var spans []span
+	spans := make([]span, 0, len(b.samples))
 	var expired []Place
 	for i, s := range b.samples {
 		// The last row stands for the rest of its hour, or for a timer's step.
@@ -242,7 +242,7 @@ func (b *builder) energies(unit measure) ([]span, error) {
 		}
 		return nil, b.samples[0].place.errorf("%s is the energy of %s at a time; a history needs intervals of an hour or less", b.want.Name, length(median(lengths)))
 	}
-	var spans []span
+	spans := make([]span, 0, len(b.samples))
 	for i, s := range b.samples {
 		neighbour := i + 1 - 2*btoi(s.ends)
 		if s.length == 0 && neighbour >= 0 && neighbour < len(b.samples) {

@@ -59,7 +59,7 @@ func (b *builder) differences() []span {
 	known := slices.DeleteFunc(slices.Clone(b.samples), sample.missing)
 	known = b.withoutGlitches(known)
 	longest := max(75*time.Minute, b.opts.Hold)
-	var spans []span
+	spans := make([]span, 0, len(known))
 	for i := 1; i < len(known); i++ {
 		before, after := known[i-1], known[i]
 		elapsed := after.at.sub(before.at)
@@ -78,7 +78,7 @@ func (b *builder) differences() []span {
 
 // withoutGlitches drops the readings of a register that lie outside those on either side, and the zeros between two that agree.
 func (b *builder) withoutGlitches(known []sample) []sample {
-	var kept []sample
+	kept := make([]sample, 0, len(known))
 	for i := 0; i < len(known); i++ {
 		next := i + 1
 		for known[i].value == 0 && next < len(known) && known[next].value == 0 {
