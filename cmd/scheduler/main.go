@@ -23,8 +23,8 @@ func main() {
 	}{
 		{"Try and prepare:", []*cobra.Command{demoCommand(), initCommand(), checkCommand(), calibrateCommand(), backtestCommand(), paperCommand(), schemaCommand()}},
 		{"Run:", []*cobra.Command{runCommand(), agentCommand(), simulateCommand(), signalsCommand()}},
-		{"Look:", []*cobra.Command{statusCommand(), watchCommand(), explainCommand(), planCommand(), replayCommand()}},
-		{"Override:", []*cobra.Command{holdCommand(), resumeCommand(), relearnCommand()}},
+		{"Look:", []*cobra.Command{statusCommand(), watchCommand(), explainCommand(), planCommand(), billCommand(), complianceCommand(), replayCommand()}},
+		{"Override:", []*cobra.Command{capCommand(), holdCommand(), ordersCommand(), cancelCommand(), resumeCommand(), relearnCommand(), peakCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"os"
 	"os/user"
 	"slices"
@@ -12,7 +14,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
+	"headroom/internal/fleet"
 	"headroom/internal/journal"
+	"headroom/internal/market"
 	"headroom/internal/report"
 	"headroom/internal/store"
 	"headroom/internal/view"
@@ -21,7 +25,7 @@ import (
 // confirmWithin is how long an override waits to see a leader take it.
 const confirmWithin = 5 * time.Second
 
-// overrideFlags is what hold, resume, relearn and a warm start share.
+// overrideFlags is what the commands that give an order share.
 type overrideFlags struct {
 	storedFleet
 	who string
@@ -38,6 +42,9 @@ func (o *overrideFlags) store(ctx context.Context, db *store.Store, order *journ
 		order.Who = cmp.Or(order.Who, me.Username)
 	}
 	order.Who = cmp.Or(order.Who, "an operator")
+	if err := checkText("--who", order.Who, maxWhoBytes); err != nil {
+		return 0, err
+	}
 	body, err := json.Marshal(order)
 	if err != nil {
 		return 0, err
@@ -45,34 +52,95 @@ func (o *overrideFlags) store(ctx context.Context, db *store.Store, order *journ
 	return db.AddOverride(ctx, o.name, body)
 }
 
-// send checks an order against the stored fleet, stores it, and says whether a leader has taken it.
-func (o *overrideFlags) send(ctx context.Context, order journal.Override, check func(*view.Fleet) error, effect string) error {
+// desk is what a command has before it when it writes an order.
+type desk struct {
+	config *fleet.Config
+	// fleet is nil if it has never run.
+	fleet *view.Fleet
+	now   market.Hour
+	// orders holds every hold and cap that the fleet was ever given.
+	orders []view.Order
+}
+
+// given is an order as it was stored. It is also the JSON that the commands write.
+type given struct {
+	view.Override
+	// Ended lists the orders that it ends.
+	Ended    []view.Order `json:"ended,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
+
+	// effect says what it does.
+	effect string
+}
+
+// send has write draft an order, stores it, and says whether a leader has taken it. An error from write is bad usage.
+func (o *overrideFlags) send(ctx context.Context, write func(*desk, *given) error) error {
 	return o.with(ctx, func(db *store.Store) error {
-		// A fleet named by its config may be held before it has ever run.
-		f, err := o.open(ctx, db)
-		if err == nil {
-			err = cli.Usage(check(f))
-		} else if o.config != "" && order.Kind != journal.Relearn {
-			err = nil
-		}
+		d, err := o.openDesk(ctx, db)
 		if err != nil {
 			return err
 		}
-		id, err := o.store(ctx, db, &order)
-		result := view.Override{Override: order, At: time.Now().UTC()}
-		for err == nil && f != nil && f.Led() && !result.Taken && time.Since(result.At) < confirmWithin {
-			time.Sleep(50 * time.Millisecond)
-			var waiting []store.Note
-			waiting, err = db.WaitingOverrides(ctx, o.name)
-			result.Taken = !slices.ContainsFunc(waiting, func(n store.Note) bool { return n.ID == id })
+		var g given
+		if err := write(d, &g); err != nil {
+			return cli.Usage(err)
 		}
+		id, err := o.store(ctx, db, &g.Override.Override)
 		if err != nil {
 			return err
 		}
-		page := &report.Page{Title: o.name + ": " + effect}
-		if !result.Taken {
-			page = &report.Page{Title: o.name + ": the order is stored, but no daemon has taken it yet. The next leader will, before it decides."}
+		g.ID = id
+		g.At = time.Now().UTC()
+		if d.fleet != nil && d.fleet.Led() {
+			if g.Taken, err = awaitTaken(ctx, db, o.name, id); err != nil {
+				return err
+			}
 		}
-		return cli.Show(o.asJSON, result, page)
+		return cli.Show(o.asJSON, g, g.page(o.name))
 	})
+}
+
+// openDesk reads the stored fleet. One that is named by its config may be given orders before it has ever run.
+func (s *storedFleet) openDesk(ctx context.Context, db *store.Store) (d *desk, err error) {
+	d = new(desk)
+	d.fleet, err = view.Open(ctx, db, s.name, time.Now())
+	switch {
+	case err == nil:
+		d.config = d.fleet.Config
+	case errors.Is(err, store.ErrNotFound):
+		d.config, err = s.fleetConfig(ctx, db)
+	}
+	if err != nil {
+		return nil, err
+	}
+	d.now = market.HourOf(d.config.Clock.At(time.Now()))
+	d.orders, err = view.ReadOrders(ctx, db, s.name, d.now)
+	return d, err
+}
+
+func awaitTaken(ctx context.Context, db *store.Store, fleet string, id int64) (bool, error) {
+	for deadline := time.Now().Add(confirmWithin); time.Now().Before(deadline); {
+		time.Sleep(50 * time.Millisecond)
+		waiting, err := db.WaitingOverrides(ctx, fleet)
+		if err != nil {
+			return false, err
+		}
+		if !slices.ContainsFunc(waiting, func(n store.Note) bool { return n.ID == id }) {
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+func (g *given) page(fleet string) *report.Page {
+	page := &report.Page{Title: fleet + ": " + g.effect, Warnings: g.Warnings}
+	if g.Kind == journal.Hold || g.Kind == journal.Cap {
+		page.Subtitle = fmt.Sprintf("This is order %d; `scheduler cancel %d` ends it.", g.ID, g.ID)
+	}
+	if !g.Taken {
+		page.Title = fleet + ": the order is stored, but no daemon has taken it yet. The next leader will, before it decides."
+	}
+	if len(g.Ended) > 0 {
+		page.Sections = []report.Section{{Title: "Ended", Tables: []*report.Table{view.OrdersTable(g.Ended)}}}
+	}
+	return page
 }

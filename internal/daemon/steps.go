@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -46,7 +47,7 @@ func (l *leader) takeOverride(ctx context.Context, stored store.Note) error {
 	if err != nil {
 		return err
 	}
-	o.ID = stored.ID
+	o.ID = cmp.Or(o.ID, stored.ID)
 	o.Now = market.HourOf(l.now())
 	l.log.Info("override", "kind", o.Kind, "who", o.Who, "reason", o.Reason, "limit", o.Limit)
 	return l.apply(ctx, journal.Event{Override: &o}, &store.Commit{Override: stored.ID})

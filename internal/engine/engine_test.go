@@ -129,6 +129,8 @@ func TestShadowModeLearnsOnlyFromAppliedMW(t *testing.T) {
 
 func TestWorthIsWhatOneMoreUnitSaves(t *testing.T) {
 	r, checked := newRig(t, ""), 0
+	r.cfg.Fallback = fleet.Together // a calm plan would hide a small gain
+	r.configure(r.cfg)
 	for r.run(100); r.now < firstHour+600; r.run(5) {
 		a, why := r.restarted().next()
 		for i, l := range why.Limits[:4] {

@@ -46,11 +46,7 @@ func (e *Engine) paidPeaks(h market.Hour) []float64 {
 
 // givePeak counts a peak from before the fleet was run.
 func (e *Engine) givePeak(o *journal.Override) {
-	for _, charge := range e.Config.Charges() {
-		if e.Config.Sites[charge.Site].Name == o.Site && (o.Window == "" || o.Window == charge.Window()) {
-			e.Peaks.Raise(o.From, ledger.Peak{Site: o.Site, Window: charge.Window(), MW: *o.MW})
-		}
-	}
+	e.Peaks.Give(e.Config, o.From, o.Site, o.Window, *o.MW)
 	e.openPeaks = peaksThrough{}
 }
 

@@ -24,14 +24,29 @@ type rig struct {
 	cfg    *fleet.Config
 	plant  *plant.Plant
 	prices market.Series
+	signals map[market.Hour]fleet.Values
 	rng    *rand.Rand
 	// now is the last hour decided, which is running.
 	now market.Hour
 }
 
 func newRig(t *testing.T, prefix string) *rig {
+	cfg, truth := testenv.Example(t, prefix)
+	return rigOf(t, cfg, truth)
+}
+
+// rigFrom takes the text of a fleet.yaml and of its plant.yaml.
+func rigFrom(t *testing.T, fleetText, plantText string) *rig {
+	cfg, err := fleet.Parse("fleet.yaml", []byte(fleetText))
+	require.NoError(t, err)
+	truth, err := plant.Parse("plant.yaml", []byte(plantText), cfg)
+	require.NoError(t, err)
+	return rigOf(t, cfg, truth)
+}
+
+func rigOf(t *testing.T, cfg *fleet.Config, truth *plant.Plant) *rig {
 	r := &rig{Engine: new(engine.Engine), t: t, rng: rand.New(rand.NewPCG(1, 1)), now: firstHour - 1}
-	r.cfg, r.plant = testenv.Example(t, prefix)
+	r.cfg, r.plant = cfg, truth
 	r.prices = market.Synthesize(market.Span{From: firstHour, To: firstHour + 2000}, 1)
 	r.configure(r.cfg)
 	return r
@@ -54,7 +69,7 @@ func (r *rig) configure(cfg *fleet.Config) engine.Output {
 // decide begins the next hour, with nothing delivered yet.
 func (r *rig) decide() engine.Output {
 	r.now++
-	return r.step(r.Inputs(r.now, engine.Sources{DayAhead: r.prices, End: market.DayAheadEnd(r.now)}))
+	return r.step(r.Inputs(r.now, engine.Sources{DayAhead: r.prices, Signals: r.signals, End: market.DayAheadEnd(r.now)}))
 }
 
 func (r *rig) deliver() { r.step(journal.Event{Delivered: &journal.Delivered{Hour: r.now}}) }
@@ -95,4 +110,27 @@ func (r *rig) restarted() *rig {
 func (r *rig) next() (wire.Allocation, wire.Explanation) {
 	d := r.decide().Decisions[0]
 	return d.Message(), d.Explanation()
+}
+
+// order gives an order in the running hour, and returns what the review after it produced.
+func (r *rig) order(o journal.Override) engine.Output {
+	o.Now = r.now
+	r.step(journal.Event{Override: &o})
+	return r.step(journal.Event{Review: &journal.Review{Now: r.now}})
+}
+
+// setPrices gives every zone one price, from the next hour on.
+func (r *rig) setPrices(price float64) {
+	for i := range r.prices {
+		for z := 0; r.prices[i].Hour > r.now && z < market.ZoneCount; z++ {
+			r.prices[i].Price[z] = price
+		}
+	}
+}
+
+func kindsOf(alerts []wire.Alert) (kinds []wire.AlertKind) {
+	for _, a := range alerts {
+		kinds = append(kinds, a.Kind)
+	}
+	return kinds
 }

@@ -88,6 +88,23 @@ func (c *Config) set(path string, value float64) {
 	}
 }
 
+// WithSites returns the config with a longer list of sites, in another order. Those that it has keep their own terms.
+func (c *Config) WithSites(sites []Site) *Config {
+	wider := *c
+	wider.Sites = slices.Clone(sites)
+	wider.Links = slices.Clone(c.Links)
+	for was, site := range c.Sites {
+		j := wider.SiteIndex(site.Name)
+		wider.Sites[j] = site
+		for k, link := range c.Links {
+			if key, found := strings.CutPrefix(link.Path, yamlfile.Path("sites", was)+"."); found {
+				wider.Links[k].Path = yamlfile.Path("sites", j) + "." + key
+			}
+		}
+	}
+	return &wider
+}
+
 // Follows reports whether the figure at a path, such as sites.2.max_mw, follows a signal.
 func (c *Config) Follows(path string) bool {
 	return slices.ContainsFunc(c.Links, func(link Link) bool { return link.Path == path })

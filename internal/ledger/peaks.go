@@ -33,6 +33,15 @@ func (p *Peaks) Add(cfg *fleet.Config, h market.Hour, mw []float64) {
 	}
 }
 
+// Give counts what a site drew earlier in hour h's month: in one window or, if that is "", in each of its own.
+func (p *Peaks) Give(cfg *fleet.Config, h market.Hour, site, window string, mw float64) {
+	for _, charge := range cfg.Charges() {
+		if cfg.Sites[charge.Site].Name == site && (window == "" || window == charge.Window()) {
+			p.Raise(h, Peak{Site: site, Window: charge.Window(), MW: mw})
+		}
+	}
+}
+
 // Raise counts a peak that was set in hour h's month.
 func (p *Peaks) Raise(h market.Hour, peak Peak) {
 	if h >= p.Month.To {
