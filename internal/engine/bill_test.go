@@ -1,7 +1,14 @@
 package engine_test
 
 import (
+	"strings"
 	"testing"
+
+	"headroom/internal/engine"
+	"headroom/internal/fleet"
+	"headroom/internal/journal"
+	"headroom/internal/market"
+	"headroom/internal/wire"
 
 	"github.com/stretchr/testify/require"
 )

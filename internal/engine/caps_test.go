@@ -1,7 +1,13 @@
 package engine_test
 
 import (
+	"fmt"
 	"testing"
+
+	"headroom/internal/dense"
+	"headroom/internal/journal"
+	"headroom/internal/plan"
+	"headroom/internal/wire"
 
 	"github.com/stretchr/testify/require"
 )

@@ -2,7 +2,13 @@ package engine_test
 
 import (
 	"encoding/json"
+	"slices"
 	"testing"
+
+	"headroom/internal/engine"
+	"headroom/internal/journal"
+	"headroom/internal/market"
+	"headroom/internal/wire"
 
 	"github.com/stretchr/testify/require"
 )

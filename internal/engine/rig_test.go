@@ -20,12 +20,12 @@ const firstHour = market.Hour(480_005)
 // rig drives an engine as the daemon would, against a simulated plant on synthetic prices.
 type rig struct {
 	*engine.Engine
-	t      *testing.T
-	cfg    *fleet.Config
-	plant  *plant.Plant
-	prices market.Series
+	t       *testing.T
+	cfg     *fleet.Config
+	plant   *plant.Plant
+	prices  market.Series
 	signals map[market.Hour]fleet.Values
-	rng    *rand.Rand
+	rng     *rand.Rand
 	// now is the last hour decided, which is running.
 	now market.Hour
 }

@@ -1,7 +1,11 @@
 package engine_test
 
 import (
+	"slices"
 	"testing"
+
+	"headroom/internal/engine"
+	"headroom/internal/wire"
 
 	"github.com/stretchr/testify/require"
 )
