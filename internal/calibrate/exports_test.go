@@ -1,7 +1,9 @@
 package calibrate_test
 
 import (
+	"encoding/json"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -13,6 +15,7 @@ import (
 	"headroom/internal/calibrate"
 	"headroom/internal/fleet"
 	"headroom/internal/hourly"
+	"headroom/internal/market"
 	"headroom/internal/testenv"
 )
 
@@ -155,5 +158,39 @@ func TestAFitThatLooksMisreadGivesNoKeysAndNoWarmStart(t *testing.T) {
 		require.Empty(t, c.Keys)
 		_, leftOut := c.Past()
 		require.Equal(t, []string{"supply"}, leftOut)
+	}
+}
+
+// TestADegenerateHistoryStillGivesSoundOutput pairs draws and readings that are constant, exact, sparse or wild.
+func TestADegenerateHistoryStillGivesSoundOutput(t *testing.T) {
+	t.Parallel()
+	rng := rand.New(rand.NewPCG(1, 1))
+	shapes := []func(k int, mw float64) float64{
+		func(int, float64) float64 { return 0 },
+		func(int, float64) float64 { return 7 },
+		func(_ int, mw float64) float64 { return 2 * mw },
+		func(k int, _ float64) float64 { return float64(k / 50) },
+		func(k int, _ float64) float64 { return float64(k % 2) },
+		func(k int, _ float64) float64 { return float64(min(k, 1)) },
+		func(int, float64) float64 { return 20 * rng.Float64() },
+		func(int, float64) float64 { return 1e-14 * rng.Float64() },
+	}
+	cfg := hallFleet(t)
+	for _, draw := range shapes {
+		for i, reading := range shapes {
+			stride := 1 + i%3/2
+			text := "time,hall,supply,other\n"
+			for k := range []int{14, 120}[rng.IntN(2)] {
+				mw := draw(k, 5)
+				text += csvRow(summer+market.Hour(k*stride), []float64{mw, reading(k, mw), shapes[(i+3)%len(shapes)](k, mw)})
+			}
+			c := calibrated(t, cfg, hourly.Options{}, testenv.File(t, "history.csv", text))
+			_, err := json.Marshal(c)
+			require.NoError(t, err, text)
+			require.NoError(t, c.WriteText(io.Discard))
+			if c.Limits[0].PerMW != nil {
+				require.Len(t, written(t, c, cfg).Limits, 1)
+			}
+		}
 	}
 }

@@ -3,6 +3,7 @@ package hourly_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -452,6 +453,22 @@ func TestSignalsKeepTheirGapsAndTheirUnits(t *testing.T) {
 	require.InDelta(t, 480, h.Find("daily").Values[first+47], 0)
 }
 
+// requireSound requires an error that names the file, or else finite values that each have a line.
+func requireSound(t *testing.T, data []byte, opts hourly.Options) {
+	h, err := hourly.Parse([]hourly.File{{Name: "a.csv", Data: data}}, wants, opts)
+	if err != nil {
+		require.ErrorAs(t, err, new(*sheet.Error))
+		return
+	}
+	require.NotEmpty(t, h.Understood())
+	for _, s := range slices.Concat(h.Series, h.Others) {
+		for hour, v := range s.Values {
+			require.False(t, math.IsNaN(v) || math.IsInf(v, 0))
+			require.Positive(t, s.Places[hour].Line)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	head := func(text string) string { return strings.Join(strings.SplitAfter(text, "\n")[:14], "") }
 	for _, seed := range []string{
@@ -466,18 +483,7 @@ func FuzzParse(f *testing.F) {
 		if ends {
 			opts.Stamps = hourly.End
 		}
-		h, err := hourly.Parse([]hourly.File{{Name: "a.csv", Data: data}}, wants, opts)
-		if err != nil {
-			require.ErrorAs(t, err, new(*sheet.Error))
-			return
-		}
-		require.NotEmpty(t, h.Understood())
-		for _, s := range slices.Concat(h.Series, h.Others) {
-			for hour, v := range s.Values {
-				require.False(t, math.IsNaN(v) || math.IsInf(v, 0))
-				require.Positive(t, s.Places[hour].Line)
-			}
-		}
+		requireSound(t, data, opts)
 	})
 }
 
@@ -510,5 +516,34 @@ func BenchmarkParse(b *testing.B) {
 				require.NoError(b, err)
 			}
 		})
+	}
+}
+
+// TestShuffledCellsNeverPanic gives the reader tables of likely cells in unlikely places.
+func TestShuffledCellsNeverPanic(t *testing.T) {
+	headers := strings.Split("time|Date|Time|End|Hour Ending|End Time|Year|Month|Day|minute|tz|hall|hall (kWh)|supply|supply kW|name|value|unit|status|", "|")
+	cells := strings.Split("2024-11-03 01:00|2024-11-03 01:30|2024-11-03 02:00|2024-03-10 02:00|2024-11-03|45489|1721088000|00:15|24|7|100|0|-1|9999|12.5|3 kWh|1e400|hall|supply|kW|EST|bad|", "|")
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 3000 {
+		width := 2 + rng.IntN(4)
+		kinds := make([]int, width)
+		row := make([]string, width)
+		for i := range row {
+			kinds[i] = rng.IntN(len(cells))
+			row[i] = headers[rng.IntN(len(headers))]
+		}
+		if rng.IntN(2) == 0 {
+			kinds[0], kinds[1] = 0, 10
+			row[0], row[1] = "time", headers[11+rng.IntN(2)]
+		}
+		text := strings.Join(row, ",") + "\n"
+		for range 1 + rng.IntN(5) {
+			for i := range row {
+				row[i] = cells[(kinds[i]+rng.IntN(4))%len(cells)]
+			}
+			text += strings.Join(row, ",") + "\n"
+		}
+		opts := hourly.Options{Others: true, Stamps: []string{"", hourly.End}[rng.IntN(2)], Hold: time.Duration(rng.IntN(2)) * time.Hour}
+		require.NotPanics(t, func() { requireSound(t, []byte(text), opts) }, text)
 	}
 }
