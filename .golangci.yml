@@ -114,7 +114,7 @@ linters:
           files: ["**/internal/plant/**", "!$test"]
           list-mode: lax
           deny: [{pkg: headroom}]
-          allow: [headroom/internal/fleet, headroom/internal/market, headroom/internal/hourly]
+          allow: [headroom/internal/fleet, headroom/internal/market, headroom/internal/sheet]
         store:
           files: ["**/internal/store/**", "!$test"]
           list-mode: lax

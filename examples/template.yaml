@@ -3,10 +3,15 @@
 # `scheduler schema fleet` prints a JSON Schema for your editor.
 
 fleet: myfleet          # one token of a NATS subject: headroom.myfleet.allocation
-risk: 0.001             # the chance, over the fleet's whole life, that any limit is ever crossed
+risk: 0.001             # the chance, over the fleet's whole life, that any still limit is ever crossed
 lead: 5m                # how long before its hour an allocation is published
 settlement: day-ahead   # the price you pay: day-ahead or real-time
 # shadow: true          # a trial: decide and store, but publish where no site listens
+# crossings_per_year: 4 # the budget, in hours, for the limits that have a background
+
+# signals:              # hourly series from outside: by NATS, `signals import` or Prometheus
+#   - {name: outdoor-temp}
+#   - {name: hash-price}   # then: value_per_mwh: {signal: hash-price, default: 70}
 
 sites:
   - name: niagara
@@ -17,6 +22,9 @@ sites:
     value_per_mwh: 70   # what a MWh of work is worth; or throughput: {scale: 8, rate: 4}
     adder_per_mwh: 12   # delivery charges on top of the zone's price
     # ramp_mw: 5        # the most that the draw may change between hours
+    # step_mw: 2        # it switches in blocks of this size above min_mw
+    # demand_charges: [{per_kw_month: 8}]   # paid on each month's highest hour
+    # capacity_per_kw_year: 57              # paid on the draw in the summer's tag hour
   - name: massena
     zone: NORTH
     min_mw: 2
@@ -32,6 +40,7 @@ limits:
     max: 50             # or min, or both
     noise: 0.3          # at least the standard deviation of one hourly reading
     sensitivity: 2.5    # at least the length of the vector of loads per MW
+    rises_with_load: true   # more draw never lowers it, so shedding needs no learning
     # drift: 0.00004    # at least that vector's change per hour, as a share of sensitivity
     # meter: {query: 'sum(site_power_watts) / 1e6'}   # read it from Prometheus
   - name: niagara-top-oil
@@ -39,6 +48,10 @@ limits:
     noise: 1
     sensitivity: 4
     sites: [niagara]    # the only sites that bear on it
+    rises_with_load: true
+    # Most real limits also carry weather or neighbours. Say so, or they will be crossed:
+    # background: {swing: 4, signals: [outdoor-temp]}   # swing: the usual most that it moves in an hour
+    # lag_hours: 3      # roughly its time constant
 
 # objective:
 #   job_value: 5.772    # dollars a job, for sites with a throughput
@@ -48,3 +61,6 @@ limits:
 #   min_total_mw: 10
 #   max_total_mw: 45
 #   daily_mwh: 576      # deferrable work: meet this each New York day, at least cost
+
+# groups:               # a demand on some of the sites alone
+#   - {name: training, sites: [massena], daily_mwh: 288}

@@ -41,10 +41,19 @@ func (f *backtestFlags) readFiles(s *backtest.Scenario) error {
 	if err != nil {
 		return err
 	}
+	fit := calibrate.Fit(s.Config, history)
+	for _, line := range history.Read {
+		slog.Info(line)
+	}
 	for _, note := range history.Notes {
 		slog.Warn(note)
 	}
-	s.History = warmHistory(calibrate.Fit(s.Config, history))
+	for _, estimate := range fit.Limits {
+		for _, warning := range estimate.Warnings {
+			slog.Warn(warning, "limit", estimate.Name)
+		}
+	}
+	s.History = warmHistory(fit)
 	return nil
 }
 
