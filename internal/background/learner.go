@@ -50,8 +50,8 @@ const (
 type Miss struct {
 	// Spread is the standard deviation that is expected of the reading's distance from Expected.
 	Expected, Spread float64
-	// Lowest and Highest are what it would be with the background at its extremes of the last few hours.
-	Lowest, Highest float64
+	// Lowest is what it would be with the background at its lowest of the last few hours, or at the week's mean if that is lower.
+	Lowest float64
 }
 
 // Learner is what one limit's hours have shown. The zero value has seen none,
@@ -191,7 +191,7 @@ func (l *Learner) read(s *Spec, p *prediction, h Hour) {
 
 	trust := Learn
 	if h.Vet != nil {
-		trust = h.Vet(Miss{Expected: expected, Spread: m.spread(), Lowest: expected + p.lowest, Highest: expected + p.highest})
+		trust = h.Vet(Miss{Expected: expected, Spread: m.spread(), Lowest: expected + p.lowest})
 	}
 	if trust == Ignore {
 		l.pass(p, h.Signals)

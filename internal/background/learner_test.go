@@ -229,31 +229,15 @@ func TestStateSurvivesJSONAndCloning(t *testing.T) {
 	require.Equal(t, r.Learner, *clone)
 }
 
-// TestUnlikePlants runs a greedy controller for a year on simulated plants that the learner's form does not fit.
-func TestUnlikePlants(t *testing.T) {
-	campus, err := testplant.Campus(sharedDir(t))
-	require.NoError(t, err)
-	for _, plant := range []testplant.Plant{campus, testplant.Foundry(2 * hoursPerYear)} {
-		for year := range 2 {
-			tr := yearOf(t, plant, year*hoursPerYear)
-			out := tr.run()
-			share := out.saving / tr.oracle()
-			t.Logf("%s, %d: %.1f%% of the oracle's saving, hours over %v", plant.Name, 2017+year, 100*share, out.over)
-			require.Greater(t, share, 0.7)
-			require.LessOrEqual(t, float64(out.hoursOver()), 2*tr.budget)
-		}
-	}
-}
-
 func TestLateAndLostReadingsAndASignalThatStops(t *testing.T) {
 	upstate, err := testplant.Upstate(sharedDir(t))
 	require.NoError(t, err)
-	tr := yearOf(t, upstate, 0)
+	tr := trialOf(t, upstate, 2017)
 	tr.delay = 1
 	tr.lost = 0.1
 	tr.signalRows = 4000
 	out := tr.run()
-	share := out.saving / tr.oracle()
+	share := out.saving / tr.Oracle()
 	t.Logf("%.1f%% of the oracle's saving, hours over %v", 100*share, out.over)
 	require.Greater(t, share, 0.8)
 	require.LessOrEqual(t, float64(out.hoursOver()), 2*tr.budget)

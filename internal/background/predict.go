@@ -33,7 +33,7 @@ func prior(s *Spec) []belief {
 }
 
 const (
-	// lately is the number of hours whose backgrounds a [Miss] spans.
+	// lately is the number of hours that the Lowest of a [Miss] looks back.
 	lately = 6
 	// leastCarried is the least share of a surprise that is taken to last. Noise
 	// in the readings makes a surprise seem to fade sooner than a real one does.
@@ -54,8 +54,8 @@ type prediction struct {
 	// variance is that of its miss, with every unread hour's surprise carried forward.
 	surprise, variance float64
 	measures           [len(signs)][measures]measure
-	// lowest and highest are the extremes of the last few backgrounds, less the expected one.
-	lowest, highest float64
+	// lowest is that of a [Miss], less the expected reading.
+	lowest float64
 }
 
 // predict looks at the hour after Through.
@@ -90,9 +90,8 @@ func (l *Learner) predict(s *Spec, signals []float64) prediction {
 		change:    dense.Dot(p.gradient, coefficient),
 		signalled: dense.Dot(p.gradient[firstSignal:], coefficient[firstSignal:]),
 	}
-	low, high = extremes(past[1 : lately+1])
-	p.lowest = low - past[1] - now.change
-	p.highest = high - past[1] - now.change
+	low, _ = extremes(past[1 : lately+1])
+	p.lowest = min(low, dense.Sum(past[:])/depth) - past[1] - now.change
 
 	p.outlook = l.Rough.expect(s, hour, now)
 	p.surprise = p.outlook.spread*p.outlook.spread + unknown

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"headroom/internal/background/testplant"
 	"headroom/internal/cone"
 )
@@ -21,12 +23,9 @@ func sharedDir(t testing.TB) string {
 
 // trial runs a plant under a greedy controller, with one learner for each limit.
 type trial struct {
-	plant testplant.Plant
-	// prices holds each site's price in each row.
-	prices      [][]float64
-	first, rows int
-	seed        uint64
-	budget      float64
+	testplant.Year
+	seed   uint64
+	budget float64
 	// delay is the number of decisions for which a reading is late, and lost the share that never come.
 	delay int
 	lost  float64
@@ -56,10 +55,10 @@ func pick(mw []float64, sites []int) []float64 {
 }
 
 func (tr trial) spec(l testplant.Limit) *Spec {
-	s := &Spec{Noise: l.Noise, Sensitivity: l.Sensitivity, Swing: l.Swing, Lag: l.Lag, Rises: l.Rises, Budget: tr.budget / float64(len(tr.plant.Limits))}
+	s := &Spec{Noise: l.Noise, Sensitivity: l.Sensitivity, Swing: l.Swing, Lag: l.Lag, Rises: l.Rises, Budget: tr.budget / float64(len(tr.Plant.Limits))}
 	for _, j := range l.Sites {
-		s.Lo = append(s.Lo, tr.plant.Sites[j].Min)
-		s.Hi = append(s.Hi, tr.plant.Sites[j].Max)
+		s.Lo = append(s.Lo, tr.Plant.Sites[j].Min)
+		s.Hi = append(s.Hi, tr.Plant.Sites[j].Max)
 	}
 	if l.UsesSignal {
 		s.Signals = 1
@@ -67,76 +66,8 @@ func (tr trial) spec(l testplant.Limit) *Spec {
 	return s
 }
 
-func (tr trial) margin(row, j int) float64 {
-	return tr.plant.Sites[j].Value - tr.plant.Sites[j].Adder - tr.prices[j][row]
-}
-
-// fill lifts each site until the limits that need load are met, and then fills
-// the most profitable sites first. excess gives limit i's excess at a draw.
-func (tr trial) fill(row int, excess func(i int, mw []float64) float64) []float64 {
-	sites := tr.plant.Sites
-	mw := make([]float64, len(sites))
-	for j := range mw {
-		mw[j] = sites[j].Min
-	}
-	// search moves site j from good towards bad for as long as one kind of limit holds.
-	search := func(j int, good, bad float64, needLoad bool) {
-		holds := func(v float64) bool {
-			mw[j] = v
-			for i, l := range tr.plant.Limits {
-				if (l.Rises && l.Sign < 0) == needLoad && slices.Contains(l.Sites, j) && excess(i, mw) > 0 {
-					return false
-				}
-			}
-			return true
-		}
-		if holds(bad) {
-			return
-		}
-		for range 12 {
-			if middle := (good + bad) / 2; holds(middle) {
-				good = middle
-			} else {
-				bad = middle
-			}
-		}
-		mw[j] = good
-	}
-	order := cone.Indices(len(sites))
-	slices.SortFunc(order, func(a, b int) int { return int(1000 * (tr.margin(row, b) - tr.margin(row, a))) })
-	for _, j := range order {
-		search(j, sites[j].Max, sites[j].Min, true)
-	}
-	for _, j := range order {
-		if tr.margin(row, j) > 0 {
-			search(j, mw[j], sites[j].Max, false)
-		}
-	}
-	return mw
-}
-
-func (tr trial) saving(row int, mw []float64) (saving float64) {
-	for j, v := range mw {
-		saving += tr.margin(row, j) * (v - tr.plant.Sites[j].Baseline)
-	}
-	return saving
-}
-
-// oracle returns the saving of the same controller when it sees each hour's truth.
-func (tr trial) oracle() (saving float64) {
-	plant := tr.plant.Start(1)
-	for row := tr.first; row < tr.first+tr.rows; row++ {
-		mw := tr.fill(row, func(i int, mw []float64) float64 {
-			return plant.Limits[i].Sign * (plant.Truth(row, mw)[i] - plant.Limits[i].Bound)
-		})
-		plant.Step(row, mw)
-		saving += tr.saving(row, mw)
-	}
-	return saving
-}
-
 func (tr trial) run() outcome {
-	plant := tr.plant.Start(tr.seed)
+	plant := tr.Plant.Start(tr.seed)
 	limits := plant.Limits
 	rng := rand.New(rand.NewPCG(tr.seed, 1))
 	out := outcome{over: make([]int, len(limits))}
@@ -148,10 +79,10 @@ func (tr trial) run() outcome {
 	for _, l := range limits {
 		specs = append(specs, tr.spec(l))
 	}
-	for row := tr.first; row < tr.first+tr.rows; row++ {
+	for row := tr.First; row < tr.First+testplant.Hours; row++ {
 		at := int64(testplant.FirstHour + row)
 		var signals []float64
-		if row-tr.first < tr.signalRows {
+		if row-tr.First < tr.signalRows {
 			signals = plant.Signal[row : row+1]
 		}
 		for i, l := range limits {
@@ -174,10 +105,10 @@ func (tr trial) run() outcome {
 				mw = append(mw, site.Baseline)
 			}
 		} else {
-			mw = tr.fill(row, func(i int, mw []float64) float64 { return cones[i].Excess(mw) })
+			mw = tr.Fill(row, func(i int, mw []float64) float64 { return cones[i].Excess(mw) })
 		}
 		readings, truth := plant.Step(row, mw)
-		out.saving += tr.saving(row, mw)
+		out.saving += tr.Saving(row, mw)
 		for i, l := range limits {
 			if l.Sign*(truth[i]-l.Bound) > 0 {
 				out.over[i]++
@@ -194,15 +125,8 @@ func (tr trial) run() outcome {
 	return out
 }
 
-// yearOf returns a trial of one year of real prices, from the given row.
-func yearOf(t testing.TB, plant testplant.Plant, first int) trial {
-	tr := trial{plant: plant, first: first, rows: hoursPerYear, seed: 1, budget: 4, signalRows: hoursPerYear}
-	for _, site := range plant.Sites {
-		prices, err := testplant.Column(filepath.Join(sharedDir(t), "nyiso/expected/dam5_2017-2018.csv"), site.Zone)
-		if err != nil {
-			t.Fatal(err)
-		}
-		tr.prices = append(tr.prices, prices)
-	}
-	return tr
+func trialOf(t *testing.T, plant testplant.Plant, year int) trial {
+	y, err := plant.In(year, sharedDir(t))
+	require.NoError(t, err)
+	return trial{Year: y, seed: 1, budget: 4, signalRows: testplant.Hours}
 }

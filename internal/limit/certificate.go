@@ -54,6 +54,8 @@ type Certificate struct {
 	// Readings is the number of hours behind it, and Noise is the meter's.
 	Readings int
 	Noise    float64
+	// Crossings is the number of hours in the last year that read beyond the limit, if it is under a budget.
+	Crossings int
 	// Trouble, if set, is why the meter cannot be believed.
 	Trouble string
 	// Obstacle, if set, is why nothing may be published on it.
@@ -63,24 +65,35 @@ type Certificate struct {
 	// AtBaseline is the interval at the baseline, if that is known.
 	AtBaseline Interval
 
-	proof proof
-	x     []float64
+	proof    proof
+	budgeted bool
+	x        []float64
 }
 
 // Certify returns the certificate for hour h, whose bounds are those of spec. The limit must be up to date.
-func (l *Limit) Certify(h market.Hour, spec *fleet.Limit, _ fleet.Values) Certificate {
+func (l *Limit) Certify(h market.Hour, spec *fleet.Limit, signals fleet.Values) Certificate {
 	c := Certificate{
 		Spec: spec, Sides: spec.Sides(), Sites: l.Sites, Index: l.index,
 		Readings: l.now.Learnt, Noise: l.noise(), Trouble: l.now.Trouble,
-		x: make([]float64, len(l.index)),
+		budgeted: l.now.budgeted(l), x: make([]float64, len(l.index)),
 	}
-	if l.now.Current != nil {
-		still := newStill(l, h)
-		c.proof = still
-		c.AtBaseline = still.atBaseline
+	if c.budgeted {
+		l.certifyBackground(&c, h, signals)
+	} else {
+		l.certifyStill(&c, h)
+	}
+	if c.Known() {
+		c.AtBaseline = c.proof.interval(l.baseline)
 		if spec.Max != nil && c.AtBaseline.Lower > *spec.Max || spec.Min != nil && c.AtBaseline.Upper < *spec.Min {
 			c.note(h, baselineOver(spec, c.AtBaseline.Expected))
 		}
+		if caps := l.now.probation(l, spec); caps != nil {
+			c.proof = &capped{proof: c.proof, caps: caps, spec: spec}
+		}
+	}
+	if refusal := l.now.refusal(l); refusal != "" {
+		c.Trouble = refusal
+		c.note(h, Finding{Kind: wire.MeterImplausible, Message: refusal, Lasting: true})
 	}
 	silent := int(h - max(l.now.Heard, l.Since))
 	switch {
@@ -156,10 +169,7 @@ func (c *Certificate) Later(h market.Hour, spec *fleet.Limit, signals fleet.Valu
 }
 
 // Still reports whether the limit gets the promise of a still one, and so looks the same in every hour of a plan.
-func (c *Certificate) Still() bool {
-	_, isStill := c.proof.(*still)
-	return isStill || c.proof == nil && c.Spec.Background == nil
-}
+func (c *Certificate) Still() bool { return !c.budgeted }
 
 // PerMW returns each site's estimated load on the limit.
 func (c *Certificate) PerMW() (perMW []wire.Coefficient) {

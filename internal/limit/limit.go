@@ -13,6 +13,7 @@ import (
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/safeoco"
+	"headroom/internal/wire"
 )
 
 // Limit is what is known of one limit. The exported fields are its whole state;
@@ -33,6 +34,10 @@ type Limit struct {
 	Before      *fleet.Limit `json:"before"`
 	// ShownNoise is the noise that the residuals showed at the last update, or 0.
 	ShownNoise float64 `json:"shown_noise"`
+	// ShownStep is the meter's step then, if that was coarse, or 0.
+	ShownStep float64 `json:"shown_step,omitempty"`
+	// Told lists the advice that the operator has had.
+	Told []wire.AlertKind `json:"told,omitempty"`
 
 	terms
 	folds
@@ -40,10 +45,14 @@ type Limit struct {
 
 // terms is what the config says of a limit, in the order of its Sites. It is replaced, never changed.
 type terms struct {
-	fleet    *fleet.Config
-	spec     *fleet.Limit
-	index    []int // of each site in the config
-	baseline []float64
+	fleet            *fleet.Config
+	spec             *fleet.Limit
+	position         int   // of the limit in the config
+	index            []int // of each site in the config
+	baseline, lo, hi []float64
+	// signals are those of its background, and budget is its share of crossings_per_year, should it have one.
+	signals []string
+	budget  float64
 	// confidence is ln(2m/δ), for m limits and a risk of δ.
 	confidence float64
 	// rounds is how many readings so-pgd explores for; it is 0 under so-pgd-plus.
@@ -59,11 +68,16 @@ func New(cfg *fleet.Config, i int, since market.Hour) *Limit {
 
 // Bind ties the limit to a config, in which it is limit i and has the same sites.
 func (l *Limit) Bind(cfg *fleet.Config, i int) {
-	l.terms = terms{fleet: cfg, spec: &cfg.Limits[i], confidence: math.Log(2 * float64(len(cfg.Limits)) / cfg.Risk)}
+	l.terms = terms{fleet: cfg, spec: &cfg.Limits[i], position: i, budget: budgetShare(cfg, i), confidence: math.Log(2 * float64(len(cfg.Limits)) / cfg.Risk)}
 	for _, name := range l.Sites {
 		j := cfg.SiteIndex(name)
 		l.index = append(l.index, j)
 		l.baseline = append(l.baseline, cfg.Sites[j].BaselineMW)
+		l.lo = append(l.lo, cfg.Sites[j].MinMW)
+		l.hi = append(l.hi, cfg.Sites[j].MaxMW)
+	}
+	if l.spec.Background != nil {
+		l.signals = l.spec.Background.Signals
 	}
 	if cfg.Policy == fleet.SOPGD {
 		l.rounds = safeoco.ExplorationRounds(cfg.HorizonHours)
@@ -71,10 +85,23 @@ func (l *Limit) Bind(cfg *fleet.Config, i int) {
 	l.Touch(0)
 }
 
+// budgetShare divides the budget evenly among the limits that are declared to need it.
+// Any other gets the share that it would have if all did.
+func budgetShare(cfg *fleet.Config, i int) float64 {
+	sharing := 0
+	for k := range cfg.Limits {
+		if Budgeted(&cfg.Limits[k]) || !Budgeted(&cfg.Limits[i]) {
+			sharing++
+		}
+	}
+	return cfg.Budget() / float64(sharing)
+}
+
 // Under returns the limit as limit i of a new config, whose first hour is next.
 // What was learnt is tied to the sites that bear on the limit and to nothing
 // else, so only a change in those starts it afresh.
 func (l *Limit) Under(cfg *fleet.Config, i int, next market.Hour) (_ *Limit, kept bool) {
+	l.settle()
 	spec := &cfg.Limits[i]
 	if !slices.Equal(slices.Sorted(slices.Values(cfg.SitesOf(spec))), slices.Sorted(slices.Values(l.Sites))) {
 		fresh := New(cfg, i, next)
@@ -96,10 +123,13 @@ func (l *Limit) Begin(first market.Hour) { l.Since = max(l.Since, first) }
 
 // Relearn forgets all up to and including hour now. The limit must be up to date.
 func (l *Limit) Relearn(now market.Hour) {
-	l.Closed = learner{Epochs: l.now.Epochs}
+	l.Closed = learner{Epochs: l.now.Epochs, Crossings: l.now.Crossings}
+	l.closing = nil
+	l.Told = nil
 	l.Since = now + 1
 	l.Relearnt = now + 1
 	l.ShownNoise = 0
+	l.ShownStep = 0
 	l.Touch(0)
 }
 
@@ -114,6 +144,7 @@ type History struct {
 // WarmStart folds history into a limit that has none from before its open
 // hours. It returns why any of it was left unused, or "".
 func (l *Limit) WarmStart(history []History, now market.Hour) (unused string) {
+	l.settle()
 	if l.Closed.Learnt > 0 {
 		return l.spec.Name + " has older readings already"
 	}
@@ -122,14 +153,14 @@ func (l *Limit) WarmStart(history []History, now market.Hour) (unused string) {
 			unused = l.spec.Name + " was relearnt after it"
 			continue
 		}
-		s := sample{hour: min(past.Hour, now), y: past.Reading, known: true}
+		s := sample{hour: min(past.Hour, now), signals: l.signalsOf(past.Signals), read: true, y: past.Reading, raw: past.Reading, excess: math.Inf(-1)}
 		for _, site := range l.Sites {
-			mw, ok := past.MW[site]
-			s.x = append(s.x, mw)
-			s.known = s.known && ok
+			if mw, ok := past.MW[site]; ok {
+				s.draws = append(s.draws, Draw{MW: mw, Known: true, Metered: true})
+			}
 		}
-		if s.known {
-			l.Closed.fold(l, s)
+		if len(s.draws) == len(l.Sites) {
+			l.Closed.take(l, s)
 		}
 	}
 	l.Touch(0)

@@ -2,6 +2,7 @@ package limit
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"headroom/internal/fleet"
@@ -14,13 +15,40 @@ type reading struct {
 	Hour  market.Hour `json:"hour"`
 	Sum   float64     `json:"sum"`
 	Count int         `json:"n"`
-	// Over is set if any one value was beyond the limit by more than noise explains.
+	Least float64     `json:"least"`
+	Most  float64     `json:"most"`
+	// Run counts the latest values in a row that were beyond the limit by more than noise explains.
+	Run int `json:"run,omitempty"`
+	// Over is set once that was no spike.
 	Over bool `json:"over,omitempty"`
 	// Alerted keeps a second fold from repeating an alert.
 	Alerted wire.AlertKind `json:"alerted,omitempty"`
 }
 
-func (r *reading) mean() float64 { return r.Sum / float64(r.Count) }
+// trimmedCount is the number of values from which an hour's mean leaves out the least and the most.
+const trimmedCount = 5
+
+func (r *reading) mean() float64 {
+	switch {
+	case r.Least == r.Most:
+		return r.Least
+	case r.Count >= trimmedCount:
+		return (r.Sum - r.Least - r.Most) / float64(r.Count-2)
+	}
+	return r.Sum / float64(r.Count)
+}
+
+// sustained returns how many values in a row are no spike, from a meter that
+// gives so many in an hour: one if it is hourly, and five if it is read every second.
+func sustained(perHour int) int { return 1 + int(math.Log(float64(perHour))/math.Log(6)) }
+
+// readingOf returns an open hour's reading, or nil.
+func (l *Limit) readingOf(h market.Hour) *reading {
+	if at, found := l.search(h); found {
+		return &l.Readings[at]
+	}
+	return nil
+}
 
 // search returns the position of the first reading at or after hour h, and whether it is that hour's.
 func (l *Limit) search(h market.Hour) (at int, found bool) {
@@ -39,27 +67,36 @@ func (l *Limit) search(h market.Hour) (at int, found bool) {
 func (l *Limit) Observe(h market.Hour, value float64, spec *fleet.Limit) (over bool) {
 	at, found := l.search(h)
 	if !found {
-		l.Readings = slices.Insert(l.Readings, at, reading{Hour: h})
+		l.Readings = slices.Insert(l.Readings, at, reading{Hour: h, Least: value, Most: value})
 	}
 	r := &l.Readings[at]
 	r.Sum += value
 	r.Count++
+	r.Least = min(r.Least, value)
+	r.Most = max(r.Most, value)
 	l.Touch(h)
-	if r.Over {
+	if l.excess(h, value, spec) <= outlier*l.noise()+l.ShownStep/2 {
+		r.Run = 0
 		return false
 	}
-	r.Over = l.beyond(h, value, spec)
-	return r.Over
+	r.Run++
+	perHour := r.Count
+	if at > 0 {
+		perHour = max(perHour, l.Readings[at-1].Count)
+	}
+	if r.Over || r.Run < sustained(perHour) {
+		return false
+	}
+	r.Over = true
+	return true
 }
 
-// beyond reports whether a value is over the limit by more than noise explains.
-// An hour decided under a higher ceiling is not blamed for the lower one.
-func (l *Limit) beyond(h market.Hour, value float64, spec *fleet.Limit) bool {
-	excess := spec.Excess(value)
+// excess returns how far a value is beyond the limit. An hour decided under a higher ceiling is not blamed for the lower one.
+func (l *Limit) excess(h market.Hour, value float64, spec *fleet.Limit) float64 {
 	if h < l.BoundsSince {
-		excess = min(excess, l.Before.Excess(value))
+		return min(spec.Excess(value), l.Before.Excess(value))
 	}
-	return excess > outlier*l.noise()
+	return spec.Excess(value)
 }
 
 func (l *Limit) noise() float64 { return max(l.spec.Noise, l.ShownNoise) }

@@ -85,8 +85,15 @@ func (e *Estimator) features(x []float64) []float64 {
 }
 
 // Observe takes reading y, made at x in the given round.
-func (e *Estimator) Observe(x []float64, y float64, round int64) {
-	e.Fit.Add(e.features(x), (y-e.Anchor)/e.Unit)
+func (e *Estimator) Observe(x []float64, y float64, round int64) { e.ObserveWeighted(x, y, round, 1) }
+
+// ObserveWeighted takes a reading whose error is 1/weight times the assumed noise. The weight is at most 1.
+func (e *Estimator) ObserveWeighted(x []float64, y float64, round int64, weight float64) {
+	phi := e.features(x)
+	for i := range phi {
+		phi[i] *= weight
+	}
+	e.Fit.Add(phi, weight*(y-e.Anchor)/e.Unit)
 	e.Count++
 	sq, age := dense.Dot(x, x), float64(round-e.Born)
 	e.Moments[0] += sq

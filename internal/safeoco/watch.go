@@ -58,7 +58,8 @@ func (r *Run) upper() float64 { return math.Sqrt(r.Squares/r.Count) * (1 + 3/mat
 // Add takes a residual that should have mean 0 and at most the given noise.
 func (w *Watch) Add(residual, noise float64) Verdict {
 	z := min(max(residual/noise, -clip), clip)
-	if w.Since.add(z * noise); w.Noise > 0 && w.Since.Count >= settledRun {
+	w.Since.add(z * noise)
+	if w.Noise > 0 && w.Since.Count >= settledRun {
 		w.Noise = w.Since.upper()
 	}
 	w.Lean[0], w.Lean[1] = max(0, w.Lean[0]+z-0.5), max(0, w.Lean[1]-z-0.5)
@@ -66,7 +67,8 @@ func (w *Watch) Add(residual, noise float64) Verdict {
 	for i, ratio := range varianceRatios {
 		run := &w.Scatter[i]
 		run.add(z * noise)
-		if run.Score += z*z/2*(1-1/ratio) - halfLogRatios[i]; run.Score <= 0 {
+		run.Score += z*z/2*(1-1/ratio) - halfLogRatios[i]
+		if run.Score <= 0 {
 			*run = Run{}
 		}
 		if run.Score <= alarm {

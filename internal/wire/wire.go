@@ -104,6 +104,7 @@ const (
 // AlertKinds lists them all.
 var AlertKinds = []AlertKind{
 	OverLimit, BaselineOverLimit, PlantChanged, NoiseTooLow, MeterStuck, MeterSilent, MeterImplausible,
+	BackgroundFound, BudgetOverspent, BackgroundSignalMissing, MeterShowsMoreRoom, MeterSuspect,
 	NoPrice, GaveUp, ConfigChanged, HoursMissed, SnapshotRebuilt,
 	NotFollowing, SignalDefault, TagLikely, NoLoad,
 }
