@@ -78,23 +78,26 @@ func limitTable(cfg *fleet.Config) *report.Table {
 	table := report.NewTable("limit", "allowed", "promise", "room needed for a first step", "sites")
 	for i := range cfg.Limits {
 		l := &cfg.Limits[i]
-		promise, room := "still", limit.FirstMargin(cfg, i)
+		promise := wire.Still
+		if limit.Budgeted(l) {
+			promise = wire.Budget
+		}
+		room := limit.FirstMargin(cfg, i)
 		if l.Background != nil {
-			promise = "budget"
 			room += l.Background.Swing
 		}
-		table.Add(l.Name, l.Range(), promise, report.Number(room), strings.Join(cfg.SitesOf(l), ", "))
+		table.Add(l.Name, l.Range(), string(promise), report.Number(room), strings.Join(cfg.SitesOf(l), ", "))
 	}
 	return table
 }
 
 // promises says what the limits' promises mean.
 func promises(cfg *fleet.Config) (notes []string) {
-	if slices.ContainsFunc(cfg.Limits, func(l fleet.Limit) bool { return l.Background == nil }) {
+	if slices.ContainsFunc(cfg.Limits, func(l fleet.Limit) bool { return !limit.Budgeted(&l) }) {
 		notes = append(notes, fmt.Sprintf("still: never crossed, but for a lifetime risk of %g, as long as only the fleet's draw moves it.", cfg.Risk))
 	}
-	if slices.ContainsFunc(cfg.Limits, func(l fleet.Limit) bool { return l.Background != nil }) {
-		notes = append(notes, fmt.Sprintf("budget: it has a background, so it may be crossed. Together such limits are held to %g hours a year in the long run.", cfg.Budget()))
+	if slices.ContainsFunc(cfg.Limits, func(l fleet.Limit) bool { return limit.Budgeted(&l) }) {
+		notes = append(notes, fmt.Sprintf("budget: it has a background or a lag, so it may be crossed. Together such limits are held to %g hours a year in the long run.", cfg.Budget()))
 	}
 	notes = append(notes, "With less room than a first step needs at the baseline, the fleet stays there until more readings have narrowed the limit down.")
 	if cfg.SitesMayDropOut() {

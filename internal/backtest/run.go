@@ -10,6 +10,7 @@ import (
 	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/ledger"
+	"headroom/internal/limit"
 	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/wire"
@@ -186,7 +187,7 @@ func (r *run) countLimits(step *Step) {
 		if excess := spec.Excess(truth); excess > 0 {
 			r.limits[i].hoursOver++
 			r.limits[i].worstExcess = max(r.limits[i].worstExcess, excess)
-			budgeted = budgeted || spec.Background != nil
+			budgeted = budgeted || limit.Budgeted(spec)
 		}
 	}
 	if budgeted {

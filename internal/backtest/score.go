@@ -9,6 +9,7 @@ import (
 
 	"headroom/internal/fleet"
 	"headroom/internal/ledger"
+	"headroom/internal/limit"
 	"headroom/internal/wire"
 )
 
@@ -183,7 +184,7 @@ func (r *Result) scoreLimits(s *Score, rs runs) {
 			})
 		}
 	}
-	if slices.ContainsFunc(cfg.Limits, func(l fleet.Limit) bool { return l.Background != nil }) {
+	if slices.ContainsFunc(cfg.Limits, func(l fleet.Limit) bool { return limit.Budgeted(&l) }) {
 		hours := rs.mean(func(one *run) float64 { return float64(one.budgeted) })
 		s.Budget = &Budget{Hours: hours, Allowed: cfg.Budget() * r.years(), PerYear: cfg.Budget()}
 	}

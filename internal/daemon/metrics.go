@@ -1,11 +1,13 @@
 package daemon
 
 import (
+	"encoding/json"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"headroom/internal/fleet"
 	"headroom/internal/wire"
 )
 
@@ -13,6 +15,7 @@ type metrics struct {
 	leader, lastPublished, mode, mw, room, lastTelemetry *prometheus.GaugeVec
 	decisions, missed, alerts, setAside, meterFailures   *prometheus.CounterVec
 	telemetry, repeats, failures                         prometheus.Counter
+	crossings, budget                                    *prometheus.GaugeVec
 	reloadOK                                             prometheus.Gauge
 	decideSeconds, publishSeconds                        prometheus.Histogram
 }
@@ -34,6 +37,8 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 		mode:           gauge("mode", "1 for the mode of the last allocation published.", "fleet", "mode"),
 		mw:             gauge("allocation_megawatts", "A site's share of the last allocation published.", "fleet", "site"),
 		room:           gauge("limit_room", "Distance from the certified bound to the limit, in the limit's unit.", "fleet", "limit"),
+		crossings:      gauge("crossings_last_year", "Hours of the last year that read beyond a limit with a background.", "fleet"),
+		budget:         gauge("crossings_budget", "The fleet's crossings_per_year.", "fleet"),
 		lastTelemetry:  gauge("last_telemetry_timestamp_seconds", "When this replica last stored usable telemetry.", "fleet"),
 		decisions:      counter("decisions_total", "Allocations published in time.", "fleet", "mode"),
 		missed:         counter("missed_hours_total", "Hours for which nothing was published in time.", "fleet"),
@@ -63,7 +68,7 @@ func (m *metrics) lead(fleet string) {
 // forget drops the gauges that only a fleet's leader can vouch for.
 func (m *metrics) forget(fleet string) {
 	m.leader.WithLabelValues(fleet).Set(0)
-	for _, gauge := range []*prometheus.GaugeVec{m.mode, m.mw, m.room} {
+	for _, gauge := range []*prometheus.GaugeVec{m.mode, m.mw, m.room, m.crossings, m.budget} {
 		gauge.DeletePartialMatch(prometheus.Labels{"fleet": fleet})
 	}
 }
@@ -84,5 +89,16 @@ func (m *metrics) sent(a *wire.Allocation, wall time.Time) {
 		} else {
 			m.room.DeleteLabelValues(a.Fleet, l.Name)
 		}
+	}
+}
+
+// countCrossings shows those that a stored explanation gives, against the fleet's budget.
+func (m *metrics) countCrossings(cfg *fleet.Config, explanation []byte) {
+	var why struct {
+		Crossings wire.Crossings `json:"crossings"`
+	}
+	if json.Unmarshal(explanation, &why) == nil {
+		m.crossings.WithLabelValues(cfg.Fleet).Set(float64(why.Crossings.Hours))
+		m.budget.WithLabelValues(cfg.Fleet).Set(cfg.Budget())
 	}
 }

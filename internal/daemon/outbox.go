@@ -111,6 +111,7 @@ func (l *leader) settle(ctx context.Context, d store.Decision) error {
 		l.metrics.publishSeconds.Observe(l.Wall().Sub(cfg.Clock.Wall(cfg.DueAt(h))).Seconds())
 	}
 	l.metrics.sent(&a, l.Wall())
+	l.metrics.countCrossings(l.cfg.Load(), d.Explanation)
 	l.log.Info("published", "hour", a.Hour, "revision", a.Revision, "mode", a.Mode, "reason", a.Reason)
 	if l.OnSent != nil {
 		l.OnSent(a.Fleet, h)

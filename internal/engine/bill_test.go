@@ -80,3 +80,25 @@ func TestALikelyTagIsAnnouncedADayAheadAndAvoided(t *testing.T) {
 	require.Less(t, d.MW[0], 0.5)
 	require.InDelta(t, 0.2*57_000*(10-d.MW[0]), d.Explanation().Split.Capacity, 1e-6)
 }
+
+func TestAShortfallNamesAndPricesTheLimitThatCausesIt(t *testing.T) {
+	r := rigFrom(t, oneSite+"\ndemand: {daily_mwh: 480}", oneSitePlant)
+	d := r.run(80)
+	why := d.Explanation()
+	require.Equal(t, "daily_mwh", why.Shortfall.Key)
+	require.Equal(t, "feeder", why.Shortfall.Limit)
+	require.Positive(t, why.Limits[0].Worth)
+	require.Contains(t, d.Reason, "feeder is in the way")
+	require.False(t, d.Plan().Energy[0].Met)
+}
+
+func TestCrossingsAreShownAgainstTheBudget(t *testing.T) {
+	r := rigFrom(t, strings.Replace(oneSite, "noise:", "background: {swing: 1}, noise:", 1), oneSitePlant)
+	require.Equal(t, &wire.Crossings{Budget: 4}, r.run(60).Explanation().Crossings)
+	r.decide()
+	r.deliver()
+	r.observe(wire.Telemetry{Hour: r.now.Time(), Readings: map[string]float64{"feeder": 31}})
+	why := r.run(1).Explanation()
+	require.Equal(t, 1, why.Crossings.Hours)
+	require.Equal(t, wire.Budget, why.Limits[0].Promise)
+}

@@ -47,7 +47,8 @@ func check(p policy.Proposal, horizon *plan.Horizon, certificates []limit.Certif
 // ontoSteps rounds each site that switches in blocks towards its fallback.
 func ontoSteps(mw []float64, slot *plan.Slot) {
 	for j := range mw {
-		if site := &slot.Fleet.Sites[j]; mw[j] > slot.Fallback[j] {
+		site := &slot.Fleet.Sites[j]
+		if mw[j] > slot.Fallback[j] {
 			mw[j] = site.StepBelow(mw[j])
 		} else {
 			mw[j] = site.StepAbove(mw[j])

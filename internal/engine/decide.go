@@ -112,6 +112,9 @@ func (e *Engine) certify(slot *plan.Slot, alerts *alerts) []limit.Certificate {
 			alerts.report(certificates[i].Spec.Name, found)
 		}
 	}
+	if found, overspent := limit.Overspent(e.Config, certificates, slot.Hour); overspent {
+		alerts.report("", found)
+	}
 	return certificates
 }
 
@@ -136,7 +139,9 @@ func (d *Decision) accept(p policy.Proposal) {
 		d.Mode = wire.Explore
 	}
 	d.later = p.Later
+	d.Reason = p.Reason
 	d.worth = p.Worth
+	d.cause = p.Cause
 }
 
 // ask turns a planned draw into what the sites are told, and their fallback. They differ only for the strays.
@@ -171,6 +176,10 @@ func (d *Decision) reportGivenUp(planned []float64, alerts *alerts) {
 		}
 	}
 	if breach != nil {
+		d.shortfall = &wire.Shortfall{Key: breach.Key, How: breach.How, Limit: d.cause}
+		if d.cause != "" {
+			breach.How += "; " + d.cause + " is in the way"
+		}
 		alerts.remind(d.Hour, wire.GaveUp, breach.Key, first+" comes first: "+breach.How)
 		d.Reason = cmp.Or(d.Reason, breach.How)
 	}

@@ -34,6 +34,9 @@ type Decision struct {
 	ahead []comingHour
 	later [][]float64
 	worth []float64
+	// cause names the limit that is most in the way of a demand, and shortfall says what was given up.
+	cause     string
+	shortfall *wire.Shortfall
 }
 
 // Bound is what was known of one limit at a decision's allocation.

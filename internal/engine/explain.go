@@ -6,6 +6,7 @@ import (
 
 	"headroom/internal/dense"
 	"headroom/internal/ledger"
+	"headroom/internal/limit"
 	"headroom/internal/plan"
 	"headroom/internal/policy"
 	"headroom/internal/wire"
@@ -21,6 +22,7 @@ func (d *Decision) Explanation() wire.Explanation {
 		Signals:   slot.Signals,
 		TagChance: slot.TagChance,
 		Caps:      wireCaps(d.caps),
+		Shortfall: d.shortfall,
 	}
 	if d.caps != nil {
 		x.CapCost = max(0, d.saving(d.withoutCaps()).Total-saving.Total)
@@ -38,9 +40,15 @@ func (d *Decision) Explanation() wire.Explanation {
 	}
 	for i := range d.Certificates {
 		c := &d.Certificates[i]
-		x.Limits = append(x.Limits, wire.LimitState{
-			Name: c.Spec.Name, Worth: d.Bounds[i].Worth, Readings: c.Readings, Noise: c.Noise, Trouble: c.Trouble, PerMW: c.PerMW(),
-		})
+		state := wire.LimitState{
+			Name: c.Spec.Name, Promise: wire.Still, Crossings: c.Crossings, Worth: d.Bounds[i].Worth,
+			Readings: c.Readings, Noise: c.Noise, Trouble: c.Trouble, PerMW: c.PerMW(),
+		}
+		if !c.Still() {
+			state.Promise = wire.Budget
+			x.Crossings = &wire.Crossings{Hours: limit.Crossings(d.Certificates), Budget: d.Fleet.Budget()}
+		}
+		x.Limits = append(x.Limits, state)
 	}
 	return x
 }

@@ -33,9 +33,10 @@ func TestASiteThatDoesNotFollowIsPlannedAroundUntilItDoes(t *testing.T) {
 			for k := range 12 {
 				out, violated := r.meteredHour(stuck)
 				alerts = append(alerts, out.Alerts...)
-				if d := out.Decisions[0]; k > 3 {
+				if k > 3 {
+					d := out.Decisions[0]
 					require.False(t, violated)
-					require.Equal(t, wire.Optimize == d.Mode || wire.Explore == d.Mode, true, d.Reason)
+					require.NotEqual(t, wire.Baseline, d.Mode, d.Reason)
 					require.Equal(t, &stuckMW, d.Explanation().Sites[2].StrayMW)
 					require.True(t, 1 <= d.MW[2] && d.MW[2] <= 16)
 				}

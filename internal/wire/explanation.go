@@ -14,7 +14,36 @@ type Explanation struct {
 	// Caps lists those in force, and CapCost is the dollars that the hour would save without them.
 	Caps    []Cap   `json:"caps,omitempty"`
 	CapCost float64 `json:"cap_cost,omitempty"`
+	// Crossings is set if any limit is under the budget.
+	Crossings *Crossings `json:"crossings,omitempty"`
+	// Shortfall is set if a known constraint was given up.
+	Shortfall *Shortfall `json:"shortfall,omitempty"`
 }
+
+// Crossings sets the hours of the last year that read beyond a limit with a background against crossings_per_year.
+type Crossings struct {
+	Hours  int     `json:"hours"`
+	Budget float64 `json:"budget"`
+}
+
+// Shortfall is a known constraint that was not met.
+type Shortfall struct {
+	Key string `json:"key"`
+	How string `json:"how"`
+	// Limit names the limit that is most in its way, if any is.
+	Limit string `json:"limit,omitempty"`
+}
+
+// Promise is what Headroom undertakes for a limit.
+type Promise string
+
+// The promises.
+const (
+	// Still is no crossing, but for the fleet's risk.
+	Still Promise = "still"
+	// Budget is no more crossings, in the long run, than crossings_per_year.
+	Budget Promise = "budget"
+)
 
 // Split is a saving by what it comes from, in dollars.
 type Split struct {
@@ -40,7 +69,10 @@ type SiteWhy struct {
 
 // LimitState is what has been learnt about one limit.
 type LimitState struct {
-	Name string `json:"name"`
+	Name    string  `json:"name"`
+	Promise Promise `json:"promise,omitempty"`
+	// Crossings is its part of [Explanation.Crossings].
+	Crossings int `json:"crossings,omitempty"`
 	// Worth is the dollars an hour that one more unit of room would save.
 	Worth float64 `json:"worth"`
 	// Readings is the number of hours behind the estimate.
