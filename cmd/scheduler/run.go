@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -17,11 +16,14 @@ import (
 	"headroom/internal/web"
 )
 
+const maxKeepDays = 36_500
+
 func runCommand() *cobra.Command {
 	var s servers
 	var paths []string
 	var prometheus prometheusFlags
 	var leaseTTL time.Duration
+	var keepDays int
 	cmd := &cobra.Command{
 		Use:   "run --config F...",
 		Short: "Run the daemon for one or more fleets",
@@ -32,7 +34,10 @@ func runCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, more []string) (err error) {
 			hangUps := make(chan os.Signal, 1)
 			signal.Notify(hangUps, syscall.SIGHUP)
-			opts := daemon.Options{Log: slog.Default(), LeaseTTL: leaseTTL}
+			opts := daemon.Options{Log: slog.Default(), LeaseTTL: leaseTTL, KeepDays: keepDays}
+			if keepDays != 0 && (keepDays < daemon.MinKeepDays || keepDays > maxKeepDays) {
+				return cli.Usagef("--keep-days must be 0, which keeps everything, or from %d to %d", daemon.MinKeepDays, maxKeepDays)
+			}
 			if leaseTTL != 0 && leaseTTL < 100*time.Millisecond {
 				return cli.Usagef("--lease-ttl must be at least 100ms")
 			}
@@ -58,9 +63,7 @@ func runCommand() *cobra.Command {
 			d := daemon.New(opts)
 			go func() {
 				for range hangUps {
-					ctx, cancel := context.WithTimeout(cmd.Context(), time.Minute)
-					d.Reload(ctx, load)
-					cancel()
+					d.Reload(cmd.Context(), load)
 				}
 			}()
 			mux := web.Probes(registry, d.Alive, d.Ready)
@@ -74,6 +77,7 @@ func runCommand() *cobra.Command {
 	cmd.Flags().StringArrayVar(&paths, "config", nil, "a fleet.yaml, or a folder of them; may be repeated")
 	prometheus.add(cmd)
 	cmd.Flags().DurationVar(&leaseTTL, "lease-ttl", 0, "how long a dead leader keeps its fleets (default 15s, or 2s in a rehearsal)")
+	cmd.Flags().IntVar(&keepDays, "keep-days", 0, "after this many days, keep only the hourly means of meters that report often (default: keep every message)")
 	cli.Require(cmd, "config")
 	return cmd
 }

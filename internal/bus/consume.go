@@ -42,6 +42,9 @@ type Message struct {
 	Fleet string
 	// Origin is the same for every delivery of the message.
 	Origin string
+	// Place is its number in the stream. Consumer is when the durable consumer that delivered it was created.
+	Place    uint64
+	Consumer time.Time
 	// At is when the stream took it.
 	At   time.Time
 	Body []byte
@@ -121,7 +124,7 @@ func (c *Conn) consumeFrom(ctx context.Context, consumer jetstream.Consumer, sta
 	defer consuming.Stop()
 	closed := consuming.Closed()
 	failed := make(chan error, 1)
-	watcher.Go(func() { failed <- c.watch(ctx, reader.Name, trouble) })
+	watcher.Go(func() { failed <- c.watch(ctx, reader, trouble) })
 	started()
 
 	var end error
@@ -135,7 +138,7 @@ func (c *Conn) consumeFrom(ctx context.Context, consumer jetstream.Consumer, sta
 			closed = nil
 			end = errConsumerGone
 		case first := <-inbox:
-			if err := takeBatch(first, inbox, store); err != nil {
+			if err := takeBatch(first, inbox, reader.Created, store); err != nil {
 				return err
 			}
 		}
@@ -144,7 +147,7 @@ func (c *Conn) consumeFrom(ctx context.Context, consumer jetstream.Consumer, sta
 }
 
 // watch keeps the streams in order until the consumer cannot be found, as when the server has come back empty.
-func (c *Conn) watch(ctx context.Context, durable, trouble string) error {
+func (c *Conn) watch(ctx context.Context, reader *jetstream.ConsumerInfo, trouble string) error {
 	for {
 		select {
 		case <-ctx.Done():
@@ -152,13 +155,16 @@ func (c *Conn) watch(ctx context.Context, durable, trouble string) error {
 		case <-time.After(checkEvery):
 		}
 		check, cancel := context.WithTimeout(ctx, apiTimeout)
-		consumer, err := c.js.Consumer(check, TelemetryStream, durable)
+		consumer, err := c.js.Consumer(check, TelemetryStream, reader.Name)
 		cancel()
 		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
 			return errConsumerGone
 		}
 		if err != nil {
 			return fmt.Errorf("check the telemetry consumer: %w", err)
+		}
+		if !consumer.CachedInfo().Created.Equal(reader.Created) {
+			return errConsumerGone // and another replica has made it again
 		}
 		trouble = c.keepStreams(ctx, consumer.CachedInfo(), trouble)
 	}
@@ -178,7 +184,7 @@ func (c *Conn) keepStreams(ctx context.Context, reader *jetstream.ConsumerInfo, 
 	return err.Error()
 }
 
-func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, store func([]Message) error) error {
+func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, consumer time.Time, store func([]Message) error) error {
 	time.Sleep(gatherFor)
 	raw := []jetstream.Msg{first}
 	for len(inbox) > 0 && len(raw) < maxBatch {
@@ -186,11 +192,12 @@ func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, store func([]Mes
 	}
 	batch := make([]Message, len(raw))
 	for i, msg := range raw {
-		message, err := messageOf(msg)
+		meta, err := msg.Metadata()
 		if err != nil {
 			return err
 		}
-		batch[i] = message
+		batch[i] = messageOf(msg, meta)
+		batch[i].Consumer = consumer
 	}
 	if err := store(batch); err != nil {
 		return err
@@ -204,15 +211,11 @@ func takeBatch(first jetstream.Msg, inbox <-chan jetstream.Msg, store func([]Mes
 	return nil
 }
 
-func messageOf(msg jetstream.Msg) (Message, error) {
-	meta, err := msg.Metadata()
-	if err != nil {
-		return Message{}, err
-	}
+func messageOf(msg jetstream.Msg, meta *jetstream.MsgMetadata) Message {
 	kind := Telemetry
 	if strings.HasSuffix(msg.Subject(), "."+string(Signal)) {
 		kind = Signal
 	}
 	origin := strconv.FormatInt(meta.Timestamp.UnixNano(), 10) + "/" + strconv.FormatUint(meta.Sequence.Stream, 10)
-	return Message{Kind: kind, Fleet: wire.FleetOf(msg.Subject()), Origin: origin, At: meta.Timestamp, Body: msg.Data()}, nil
+	return Message{Kind: kind, Fleet: wire.FleetOf(msg.Subject()), Origin: origin, Place: meta.Sequence.Stream, At: meta.Timestamp, Body: msg.Data()}
 }

@@ -52,6 +52,13 @@ import (
 // maxSkew is how far the host's clock may differ from the database's before the daemon stops leading.
 const maxSkew = time.Minute
 
+const maxReloadErrorBytes = 2000
+
+// storable returns the start of a text, without the bytes that Postgres text cannot hold.
+func storable(text string, maxBytes int) string {
+	return strings.ToValidUTF8(strings.ReplaceAll(text[:min(len(text), maxBytes)], "\x00", "?"), "?")
+}
+
 // Options is what a daemon runs on.
 type Options struct {
 	Fleets   []*fleet.Config
@@ -67,6 +74,8 @@ type Options struct {
 	Wall func() time.Time
 	// Meter, if set, reads the limits and sites that name a query.
 	Meter Meter
+	// KeepDays, if not 0, is the age at which the messages of a packed hour give way to their means. It is at least [MinKeepDays].
+	KeepDays int
 	// OnSent, if set, is called once an hour's allocation is on NATS and recorded as such.
 	OnSent func(fleet string, hour market.Hour)
 }
@@ -78,16 +87,20 @@ type Daemon struct {
 	metrics *metrics
 	guards  *guards
 	cron    *cron.Cron
-	// work lets only a few leaders use the database at once, so that the heartbeat always finds a connection.
-	work       chan struct{}
+	turns   turns
+	// durable names the consumer of the telemetry stream.
+	durable    string
 	checksSkew bool
-	// leaseEnd is when this replica must assume that its leases are gone. lastBeat is when it last tried to keep them.
+	// leaseEnd is when this replica must assume that its leases are gone. lastBeat is when it
+	// last tried to keep them, or nil during a migration.
 	leaseEnd, lastBeat atomic.Pointer[time.Time]
 
 	mu       sync.Mutex
 	configs  map[string]*fleet.Config
 	leaders  map[string]*leader
 	problems map[string]error
+	// reloadError is why the last reload failed, or "".
+	reloadError string
 }
 
 // New returns a daemon that is not yet running.
@@ -95,7 +108,7 @@ func New(o Options) *Daemon {
 	host, _ := os.Hostname() // only a label
 	d := &Daemon{
 		Options: o, id: host + "-" + strings.ToLower(rand.Text()[:6]), metrics: newMetrics(o.Registry),
-		cron: cron.New(cron.WithLocation(time.UTC)), work: make(chan struct{}, 4),
+		cron: cron.New(cron.WithLocation(time.UTC)), turns: make(turns, turnsAtOnce),
 		configs: map[string]*fleet.Config{}, leaders: map[string]*leader{},
 		problems: map[string]error{"postgres": errStarting, "nats": errStarting},
 	}
@@ -132,19 +145,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 		return err
 	}
 	defer stopGuards()
-	var deployment string
-	err = d.retry(ctx, "postgres", func() (err error) {
-		d.lastBeat.Store(new(time.Now()))
-		attempt, cancel := context.WithTimeout(ctx, time.Minute)
-		defer cancel()
-		if err = d.Store.Migrate(attempt); err == nil {
-			err = d.register(attempt, d.Fleets)
-		}
-		if err == nil {
-			deployment, err = d.Store.Deployment(attempt)
-		}
-		return err
-	})
+	err = d.retry(ctx, "postgres", func() error { return d.prepare(ctx) })
 	if ctx.Err() != nil {
 		return nil // being stopped while waiting is a clean stop
 	}
@@ -153,7 +154,8 @@ func (d *Daemon) Run(ctx context.Context) error {
 	}
 	d.Log.Info("running", "replica", d.id, "fleets", len(d.Fleets))
 	var group sync.WaitGroup
-	group.Go(func() { newIntake(d).run(ctx, "headroom-"+deployment) })
+	group.Go(func() { newIntake(d).run(ctx, d.durable) })
+	group.Go(func() { d.watch(ctx) })
 	group.Go(func() { d.guards.recorder.run(ctx) })
 	d.cron.Start()
 	d.keepLeases(ctx)
@@ -162,13 +164,36 @@ func (d *Daemon) Run(ctx context.Context) error {
 	return nil
 }
 
+// prepare readies the database.
+func (d *Daemon) prepare(ctx context.Context) error {
+	d.lastBeat.Store(new(time.Now()))
+	if err := inSteps(ctx, d.Store.Ping); err != nil {
+		return fmt.Errorf("reach Postgres: %w", err)
+	}
+	// A migration takes as long as the database is large, so it has no time limit, and the watchdog is kept off.
+	d.lastBeat.Store(nil)
+	err := d.Store.Migrate(ctx)
+	if err == nil {
+		err = d.register(ctx, d.Fleets)
+	}
+	d.lastBeat.Store(new(time.Now()))
+	if err != nil {
+		return err
+	}
+	return inSteps(ctx, func(ctx context.Context) error {
+		deployment, err := d.Store.Deployment(ctx)
+		d.durable = "headroom-" + deployment
+		return err
+	})
+}
+
 func (d *Daemon) register(ctx context.Context, fleets []*fleet.Config) error {
 	for _, cfg := range fleets {
 		body, err := json.Marshal(cfg)
 		if err != nil {
 			return err
 		}
-		if err := d.Store.Register(ctx, cfg.Fleet, body, cfg.Clock != nil); err != nil {
+		if err := inSteps(ctx, func(ctx context.Context) error { return d.Store.Register(ctx, cfg.Fleet, body, cfg.Clock != nil) }); err != nil {
 			return err
 		}
 	}
@@ -184,6 +209,9 @@ func (d *Daemon) Reload(ctx context.Context, load func() ([]*fleet.Config, error
 	if err != nil {
 		d.metrics.reloadOK.Set(0)
 		d.Log.Error("the config was not reloaded; the old one keeps running", "error", err)
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.reloadError = storable(err.Error(), maxReloadErrorBytes)
 		return
 	}
 	d.metrics.reloadOK.Set(1)
@@ -191,6 +219,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() ([]*fleet.Config, error
 	d.guards.configure(fleets)
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.reloadError = ""
 	clear(d.configs)
 	for _, cfg := range fleets {
 		d.configs[cfg.Fleet] = cfg
@@ -221,7 +250,10 @@ func (d *Daemon) Ready() error {
 }
 
 // Alive reports whether the main loop is turning, whatever the state of Postgres and NATS.
-func (d *Daemon) Alive() bool { return time.Since(*d.lastBeat.Load()) < d.LeaseTTL+2*time.Minute }
+func (d *Daemon) Alive() bool {
+	last := d.lastBeat.Load()
+	return last == nil || time.Since(*last) < d.LeaseTTL+2*time.Minute
+}
 
 // report records whether a part works, and logs when that changes.
 func (d *Daemon) report(part string, err error) {

@@ -1,10 +1,10 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"headroom/internal/bus"
@@ -17,6 +17,9 @@ import (
 
 // earlyGrace lets a meter whose clock is a little fast report an hour just before it begins.
 const earlyGrace = 30 * time.Second
+
+// maxFleetBytes bounds the name in a subject, which need not be any fleet's.
+const maxFleetBytes = 100
 
 // intake moves telemetry from JetStream to Postgres, for every fleet in the database, whoever leads it.
 type intake struct {
@@ -55,56 +58,101 @@ func (in *intake) takeBatch(ctx context.Context, batch []bus.Message) error {
 			return err
 		}
 	}
-	if len(telemetry) == 0 {
-		return nil
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	if len(telemetry) > 0 {
+		if err := in.take(ctx, telemetry); err != nil {
+			return err
+		}
 	}
-	return in.take(ctx, telemetry)
+	places := make([]uint64, len(batch))
+	for i, msg := range batch {
+		places[i] = msg.Place
+	}
+	return in.Store.NoteTaken(ctx, batch[0].Consumer, places)
 }
 
 func arrivalsOf(batch []bus.Message) []store.Arrival {
 	arrivals := make([]store.Arrival, len(batch))
 	for i, msg := range batch {
-		// A subject's token can hold bytes that Postgres text cannot.
-		name := strings.ToValidUTF8(strings.ReplaceAll(msg.Fleet[:min(len(msg.Fleet), 100)], "\x00", "?"), "?")
-		arrivals[i] = store.Arrival{Fleet: name, Origin: msg.Origin, Raw: msg.Body}
+		arrivals[i] = store.Arrival{Fleet: storable(msg.Fleet, maxFleetBytes), Origin: msg.Origin, Raw: msg.Body}
 	}
 	return arrivals
 }
 
 func (in *intake) take(ctx context.Context, batch []bus.Message) error {
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
-	arrivals := arrivalsOf(batch)
-	if err := in.refreshConfigs(ctx, arrivals); err != nil {
+	arrivals, err := in.examine(ctx, batch)
+	if err != nil {
 		return err
 	}
-	for i := range arrivals {
-		arrivals[i].Refusal = in.check(&arrivals[i])
-	}
-	if err := in.checkHours(ctx, arrivals); err != nil {
-		return err
-	}
-	stored, err := in.Store.TakeTelemetry(ctx, arrivals)
+	taken, err := in.Store.TakeTelemetry(ctx, arrivals)
 	if err != nil {
 		return err
 	}
 	var urgent []string
-	repeats := -stored
+	usable := 0
 	for _, a := range arrivals {
 		if a.Refusal != nil {
 			in.metrics.setAside.WithLabelValues(string(a.Refusal.Reason)).Inc()
 			in.Log.Debug("telemetry set aside", "fleet", a.Fleet, "reason", a.Refusal.Reason, "detail", a.Refusal.Detail)
+		}
+		if a.Telemetry.Empty() {
 			continue
 		}
+		usable++
 		in.metrics.lastTelemetry.WithLabelValues(a.Fleet).SetToCurrentTime()
-		if repeats++; a.Urgent {
+		if a.Urgent {
 			urgent = append(urgent, a.Fleet)
 		}
 	}
-	in.metrics.telemetry.Add(float64(stored))
-	in.metrics.repeats.Add(float64(repeats))
+	if taken.Reused > 0 {
+		in.metrics.setAside.WithLabelValues(string(wire.ReusedID)).Add(float64(taken.Reused))
+	}
+	in.metrics.telemetry.Add(float64(taken.Stored))
+	in.metrics.repeats.Add(float64(usable - taken.Stored + taken.Reused))
 	in.wake(urgent)
 	return nil
+}
+
+// takeAgain stores what is new among messages that the stream has delivered before, and counts it.
+func (in *intake) takeAgain(ctx context.Context, batch []bus.Message) (int, error) {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	arrivals, err := in.examine(ctx, batch)
+	if err != nil {
+		return 0, err
+	}
+	var usable []string
+	for i := range arrivals {
+		a := &arrivals[i]
+		// An hour that has begun since may not have when it was reported. NATS's clock may be a minute slow.
+		if in.checksSkew && !a.Telemetry.Empty() {
+			refuseFuture(a, in.known[a.Fleet].Clock.At(batch[i].At.Add(maxSkew)))
+		}
+		if !a.Telemetry.Empty() {
+			usable = append(usable, a.Origin)
+		}
+	}
+	// Those of a closed hour were in time at first.
+	arrivals = slices.DeleteFunc(arrivals, func(a store.Arrival) bool { return a.Refusal != nil && a.Refusal.Reason == wire.TooLate })
+	if err := in.Store.ForgetRefusals(ctx, usable, wire.NoDecision); err != nil {
+		return 0, err
+	}
+	taken, err := in.Store.TakeTelemetry(ctx, arrivals)
+	in.metrics.telemetry.Add(float64(taken.Stored))
+	return taken.Stored, err
+}
+
+// examine leaves in each message the values that can be used, and says why any other cannot.
+func (in *intake) examine(ctx context.Context, batch []bus.Message) ([]store.Arrival, error) {
+	arrivals := arrivalsOf(batch)
+	if err := in.refreshConfigs(ctx, arrivals); err != nil {
+		return nil, err
+	}
+	for i := range arrivals {
+		in.check(&arrivals[i])
+	}
+	return arrivals, in.checkHours(ctx, arrivals)
 }
 
 func (in *intake) refreshConfigs(ctx context.Context, arrivals []store.Arrival) error {
@@ -124,42 +172,63 @@ func (in *intake) refreshConfigs(ctx context.Context, arrivals []store.Arrival) 
 			if err != nil {
 				return err
 			}
-			in.known[c.Name], in.editions[c.Name] = cfg, c.Edition
+			in.known[c.Name] = cfg
+			in.editions[c.Name] = c.Edition
 		}
 	}
 	return err
 }
 
-// check parses a message and tests it against its fleet's config.
-func (in *intake) check(a *store.Arrival) (refusal *wire.Refusal) {
+// check parses a message and tests each of its values against its fleet's config.
+func (in *intake) check(a *store.Arrival) {
 	cfg := in.known[a.Fleet]
 	if cfg == nil {
-		return wire.Refuse(wire.UnknownFleet, "no fleet %q has run on this database", a.Fleet)
+		refuse(a, wire.Refuse(wire.UnknownFleet, "no fleet %q has run on this database", a.Fleet))
+		return
 	}
-	if a.Telemetry, refusal = wire.ParseTelemetry(a.Raw); refusal != nil {
-		return refusal
-	}
+	a.Telemetry, a.Refusal = wire.ParseTelemetry(a.Raw)
 	t := &a.Telemetry
-	for name, value := range t.Readings {
+	for _, name := range slices.Sorted(maps.Keys(t.Readings)) {
 		i := cfg.LimitIndex(name)
 		if i < 0 {
-			return wire.Refuse(wire.UnknownLimit, "%q names the limit %q", t.ID, name)
+			a.Refusal = cmp.Or(a.Refusal, wire.Refuse(wire.UnknownLimit, "%q names the limit %q", t.ID, name))
+			delete(t.Readings, name)
+			continue
 		}
-		a.Urgent = a.Urgent || cfg.Limits[i].Excess(value) > 0
+		a.Urgent = a.Urgent || cfg.Limits[i].Excess(t.Readings[name]) > 0
 	}
-	for name, mw := range t.AppliedMW {
-		j := cfg.SiteIndex(name)
-		if j < 0 {
-			return wire.Refuse(wire.UnknownSite, "%q names the site %q", t.ID, name)
-		}
-		if !cfg.CouldDraw(j, mw) {
-			return wire.Refuse(wire.OutOfRange, "%q says that %s drew %g MW; its max_mw is %g", t.ID, name, mw, cfg.Sites[j].MaxMW)
+	for _, name := range slices.Sorted(maps.Keys(t.AppliedMW)) {
+		if refusal := checkDraw(cfg, t, name); refusal != nil {
+			a.Refusal = cmp.Or(a.Refusal, refusal)
+			delete(t.AppliedMW, name)
 		}
 	}
-	if t.Hour.After(cfg.Clock.At(in.Wall()).Add(earlyGrace)) {
-		return wire.Refuse(wire.FutureHour, "%q is for %s, which has not begun", t.ID, market.HourOf(t.Hour))
+	if !t.Empty() {
+		refuseFuture(a, cfg.Clock.At(in.Wall()))
+	}
+}
+
+func checkDraw(cfg *fleet.Config, t *wire.Telemetry, site string) *wire.Refusal {
+	j := cfg.SiteIndex(site)
+	if j < 0 {
+		return wire.Refuse(wire.UnknownSite, "%q names the site %q", t.ID, site)
+	}
+	if mw := t.AppliedMW[site]; !cfg.CouldDraw(j, mw) {
+		return wire.Refuse(wire.OutOfRange, "%q says that %s drew %g MW; its max_mw is %g", t.ID, site, mw, cfg.Sites[j].MaxMW)
 	}
 	return nil
+}
+
+// refuse sets aside the whole of a message.
+func refuse(a *store.Arrival, why *wire.Refusal) {
+	a.Refusal = why
+	a.Telemetry = wire.Telemetry{}
+}
+
+func refuseFuture(a *store.Arrival, now time.Time) {
+	if t := &a.Telemetry; t.Hour.After(now.Add(earlyGrace)) {
+		refuse(a, wire.Refuse(wire.FutureHour, "%q is for %s, which has not begun", t.ID, market.HourOf(t.Hour)))
+	}
 }
 
 // checkHours refuses the messages whose hour the engine does not have open.
@@ -173,8 +242,10 @@ func (in *intake) checkHours(ctx context.Context, arrivals []store.Arrival) erro
 	place := map[key]int{}
 	for _, a := range arrivals {
 		k := key{a.Fleet, market.HourOf(a.Telemetry.Hour)}
-		if _, seen := place[k]; a.Refusal == nil && !seen {
-			place[k], fleets, hours = len(fleets), append(fleets, a.Fleet), append(hours, a.Telemetry.Hour)
+		if _, seen := place[k]; !seen && !a.Telemetry.Empty() {
+			place[k] = len(fleets)
+			fleets = append(fleets, a.Fleet)
+			hours = append(hours, a.Telemetry.Hour)
 		}
 	}
 	standings, err := in.Store.Standings(ctx, fleets, hours, engine.Window)
@@ -183,15 +254,15 @@ func (in *intake) checkHours(ctx context.Context, arrivals []store.Arrival) erro
 	}
 	for i := range arrivals {
 		a := &arrivals[i]
-		if a.Refusal != nil {
+		if a.Telemetry.Empty() {
 			continue
 		}
 		hour := market.HourOf(a.Telemetry.Hour)
 		switch standing := standings[place[key{a.Fleet, hour}]]; {
 		case !standing.Decided:
-			a.Refusal = wire.Refuse(wire.NoDecision, "%q is for %s, which has no decision", a.Telemetry.ID, hour)
+			refuse(a, wire.Refuse(wire.NoDecision, "%q is for %s, which has no decision", a.Telemetry.ID, hour))
 		case !standing.Open:
-			a.Refusal = wire.Refuse(wire.TooLate, "%q is for %s, more than %d decided hours ago", a.Telemetry.ID, hour, engine.Window)
+			refuse(a, wire.Refuse(wire.TooLate, "%q is for %s, more than %d decided hours ago", a.Telemetry.ID, hour, engine.Window))
 		}
 	}
 	return nil

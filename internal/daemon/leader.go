@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"sync/atomic"
@@ -26,27 +25,34 @@ const (
 // leader runs one fleet for one term of its lease.
 type leader struct {
 	*Daemon
-	lease  store.Lease
-	log    *slog.Logger
-	cancel context.CancelFunc
-	done   chan struct{}
-	nudged chan struct{}
-	woken  atomic.Bool
-	cfg    atomic.Pointer[fleet.Config]
+	lease store.Lease
+	log   *slog.Logger
+	// term ends when the leader must stop, and done is closed once it has.
+	term    context.Context
+	cancel  context.CancelFunc
+	done    chan struct{}
+	nudged  chan struct{}
+	woken   atomic.Bool
+	cfg     atomic.Pointer[fleet.Config]
+	errands errands
+	// packedBefore belongs to the errand of tidying.
+	packedBefore market.Hour
 
 	// The rest belongs to the leader's goroutine. history is nil until it is rebuilt from the database.
 	*history
 	outbox
-	configured  *fleet.Config
-	nextStep    time.Time
-	snapshotSeq int64
+	configured *fleet.Config
+	hasOrders  bool
+	nextStep   time.Time
+	// tidied is the last hour decided when tidying was last begun.
+	tidied market.Hour
 }
 
 func startLeader(ctx context.Context, d *Daemon, lease store.Lease, cfg *fleet.Config) *leader {
 	l := &leader{Daemon: d, lease: lease, log: d.Log.With("fleet", lease.Fleet), done: make(chan struct{}), nudged: make(chan struct{}, 1)}
 	l.cfg.Store(cfg)
-	ctx, l.cancel = context.WithCancel(ctx)
-	go l.run(ctx)
+	l.term, l.cancel = context.WithCancel(ctx)
+	go l.run(l.term)
 	return l
 }
 
@@ -99,6 +105,8 @@ func (l *leader) run(ctx context.Context) {
 	defer l.metrics.forget(name)
 	defer l.cron.Remove(l.cron.Schedule(l, cron.FuncJob(l.nudge)))
 	defer l.startMeter(ctx)()
+	defer l.errands.close()
+	defer l.cancel()
 	l.metrics.lead(name)
 	l.log.Info("leading", "term", l.lease.Token)
 	for {
@@ -118,42 +126,49 @@ func (l *leader) run(ctx context.Context) {
 	}
 }
 
-// attempt takes one step. Unless only NATS failed, a failure discards all that is in memory.
-func (l *leader) attempt(ctx context.Context) (err error) {
-	select {
-	case l.work <- struct{}{}:
-		defer func() { <-l.work }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v", cause) // one fleet's fault must not stop the others
-		}
+// attempt takes one step in its turn. Unless only NATS failed, a failure discards all that is in memory.
+func (l *leader) attempt(ctx context.Context) error {
+	return l.turns.take(ctx, func(t *turn) error {
+		err := withoutPanic(func() error { return l.step(ctx, t) })
 		if err != nil && !errors.As(err, new(publishError)) {
 			l.history = nil
 		}
-	}()
+		return err
+	})
+}
+
+func (l *leader) step(ctx context.Context, t *turn) error {
 	if cfg := l.config(l.lease.Fleet); cfg != nil {
 		l.cfg.Store(cfg)
 	}
 	if l.history == nil {
-		if err := l.recover(ctx); err != nil {
+		if err := l.recover(ctx, t); err != nil {
 			return err
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
+	l.turn = t
 	l.nextStep = time.Now().Add(idleStep/2 + rand.N(idleStep/2))
 	// The clock is read first, so that a decision sees all that was stored before it fell due.
-	parts := []func(context.Context) error{l.catchUp, l.configure, l.takeOverrides, l.review, l.flush}
-	if h, due := l.due(); due {
+	h, due := l.due()
+	if err := l.catchUp(ctx); err != nil {
+		return err
+	}
+	parts := []func(context.Context) error{l.configure, l.takeOverrides, l.review, l.flush}
+	if due {
 		parts = append(parts, l.decide, l.flush)
 	} else if last := l.engine.Last(); last > h {
 		l.log.Warn("the clock is behind the last decision; waiting for it to catch up", "decided", last.Time())
 	}
-	for _, part := range append(parts, l.snapshot) {
-		if err := part(ctx); err != nil {
+	return inSteps(ctx, append(parts, l.snapshot, l.tidy)...)
+}
+
+// inSteps runs parts in order until one fails, and gives each [stepTimeout].
+func inSteps(ctx context.Context, parts ...func(context.Context) error) error {
+	for _, part := range parts {
+		bounded, cancel := context.WithTimeout(ctx, stepTimeout)
+		err := part(bounded)
+		cancel()
+		if err != nil {
 			return err
 		}
 	}

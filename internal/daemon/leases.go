@@ -10,21 +10,24 @@ import (
 	"headroom/internal/store"
 )
 
+// stopPatience is how long a replica that is stopping waits for its leaders, and then for Postgres.
+const stopPatience = 2 * time.Second
+
 // keepLeases beats until ctx ends, and then hands every fleet back.
 func (d *Daemon) keepLeases(ctx context.Context) {
 	tick := min(d.LeaseTTL/10, time.Second)
-	var urgentThrough int64
+	var lastUrgent store.Witness
 	for ctx.Err() == nil {
 		d.lastBeat.Store(new(time.Now()))
 		beat, cancel := context.WithTimeout(ctx, max(d.LeaseTTL/2, 2*time.Second))
 		err := d.beat(beat, ctx)
 		if err == nil {
-			urgentThrough, err = d.wakeUrgent(beat, urgentThrough)
+			lastUrgent, err = d.wakeUrgent(beat, lastUrgent)
 		}
 		cancel()
 		d.report("postgres", err)
 		wait := tick
-		if d.Ready() != nil {
+		if err != nil || !d.leads() {
 			wait = min(tick, 50*time.Millisecond)
 		}
 		select {
@@ -32,9 +35,18 @@ func (d *Daemon) keepLeases(ctx context.Context) {
 		case <-time.After(wait):
 		}
 	}
-	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+	d.handBack(context.WithoutCancel(ctx))
+}
+
+// handBack resigns without waiting long for a leader that is deep in arithmetic. Its term has ended, so it can store nothing.
+func (d *Daemon) handBack(ctx context.Context) {
+	d.leaseEnd.Store(&time.Time{})
+	patience, cancel := context.WithTimeout(ctx, stopPatience)
 	defer cancel()
-	if err := d.resign(last); err != nil {
+	d.stopLeaders(patience, func(*leader) bool { return true })
+	last, cancel := context.WithTimeout(ctx, stopPatience)
+	defer cancel()
+	if err := d.Store.Resign(last, d.id); err != nil {
 		d.Log.Warn("could not hand the leases back; they will run out", "error", err)
 	}
 }
@@ -42,8 +54,8 @@ func (d *Daemon) keepLeases(ctx context.Context) {
 // leads reports whether this replica's leases are surely still its own.
 func (d *Daemon) leads() bool { return time.Now().Before(*d.leaseEnd.Load()) }
 
-func (d *Daemon) resign(ctx context.Context) error {
-	d.stopLeaders(func(*leader) bool { return true })
+func (d *Daemon) resign(ctx, term context.Context) error {
+	d.stopLeaders(term, func(*leader) bool { return true })
 	d.leaseEnd.Store(&time.Time{})
 	return d.Store.Resign(ctx, d.id)
 }
@@ -51,12 +63,12 @@ func (d *Daemon) resign(ctx context.Context) error {
 // beat renews this replica's leases and takes or gives up fleets. Leaders that it starts live on term.
 func (d *Daemon) beat(ctx, term context.Context) error {
 	d.mu.Lock()
-	me := store.Replica{ID: d.id, Fleets: slices.Sorted(maps.Keys(d.configs))}
+	me := store.Replica{ID: d.id, Fleets: slices.Sorted(maps.Keys(d.configs)), ReloadError: d.reloadError}
 	unfit := d.problems["nats"] != nil || d.Bus.Err() != nil
 	d.mu.Unlock()
 	if unfit {
 		// A replica that cannot publish makes way for one that can.
-		return d.resign(ctx)
+		return d.resign(ctx, term)
 	}
 	asked := time.Now()
 	roster, err := d.Store.Heartbeat(ctx, me, d.LeaseTTL)
@@ -65,15 +77,16 @@ func (d *Daemon) beat(ctx, term context.Context) error {
 	}
 	if skew := roster.Now.Sub(asked).Abs(); d.checksSkew && skew > maxSkew {
 		d.report("clock", fmt.Errorf("this host's clock and the database's differ by more than %s", maxSkew))
-		return d.resign(ctx)
+		return d.resign(ctx, term)
 	}
 	d.report("clock", nil)
 
-	assigned, current := assign(roster), map[string]store.Lease{}
+	assigned := assign(roster)
+	current := map[string]store.Lease{}
 	for _, lease := range roster.Leases {
 		current[lease.Fleet] = lease
 	}
-	d.stopLeaders(func(l *leader) bool {
+	d.stopLeaders(term, func(l *leader) bool {
 		return l.ended() || current[l.lease.Fleet] != l.lease || assigned[l.lease.Fleet] != d.id
 	})
 	d.leaseEnd.Store(new(asked.Add(d.LeaseTTL * 9 / 10)))
@@ -139,8 +152,8 @@ func assign(roster store.Roster) map[string]string {
 	return assigned
 }
 
-// stopLeaders ends the terms that pick chooses, and waits for them.
-func (d *Daemon) stopLeaders(pick func(*leader) bool) {
+// stopLeaders ends the terms that pick chooses, and waits for them until ctx ends.
+func (d *Daemon) stopLeaders(ctx context.Context, pick func(*leader) bool) {
 	var stopping []*leader
 	d.mu.Lock()
 	for name, l := range d.leaders {
@@ -152,13 +165,16 @@ func (d *Daemon) stopLeaders(pick func(*leader) bool) {
 	}
 	d.mu.Unlock()
 	for _, l := range stopping {
-		<-l.done
+		select {
+		case <-l.done:
+		case <-ctx.Done():
+		}
 	}
 }
 
 // wakeUrgent wakes the leaders that have something to see at once, and lets the
 // others check their clocks, which may have jumped since cron set its timer.
-func (d *Daemon) wakeUrgent(ctx context.Context, after int64) (int64, error) {
+func (d *Daemon) wakeUrgent(ctx context.Context, after store.Witness) (store.Witness, error) {
 	fleets, through, err := d.Store.Urgent(ctx, after)
 	if err != nil {
 		return after, err

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
-	"strconv"
 	"time"
 
 	"headroom/internal/journal"
@@ -16,8 +15,8 @@ import (
 
 const (
 	publishTimeout = 3 * time.Second
-	// maxPlanBytes keeps a plan within NATS's default limit of 1 MiB on a message.
-	maxPlanBytes = 900 << 10
+	// maxMessageBytes keeps a message within NATS's default limit of 1 MiB.
+	maxMessageBytes = 900 << 10
 )
 
 // outbox is what is stored and still to be published.
@@ -25,6 +24,8 @@ type outbox struct {
 	pending       []store.Decision
 	plan          []byte
 	alertsWaiting bool
+	// ordersWaiting is set when the order book on NATS is to be renewed.
+	ordersWaiting bool
 }
 
 // publishError is a failure that leaves memory and the database in agreement.
@@ -36,7 +37,7 @@ func (e publishError) Unwrap() error { return e.error }
 func marshalPlan(p wire.Plan) ([]byte, error) {
 	for {
 		body, err := json.Marshal(p)
-		if err != nil || len(body) <= maxPlanBytes {
+		if err != nil || len(body) <= maxMessageBytes {
 			return body, err
 		}
 		p.Hours = p.Hours[:len(p.Hours)/2]
@@ -59,41 +60,57 @@ func (l *leader) publish(ctx context.Context, send func(context.Context) error) 
 	return nil
 }
 
-// flush publishes what is stored, and records what became of it.
+// flush publishes the stored decisions and records what became of them. The rest it leaves to errands.
 func (l *leader) flush(ctx context.Context) error {
+	if l.ordersWaiting {
+		l.ordersWaiting = false
+		l.sendOrderBook()
+	}
 	for len(l.pending) > 0 {
 		d := l.pending[0]
-		switch {
-		case slices.ContainsFunc(l.pending[1:], func(later store.Decision) bool { return later.Hour.Equal(d.Hour) }):
-			d.Delivery = store.Replaced
-		case !l.now().Before(d.Deadline):
-			d.Delivery = store.Late
-		default:
-			if err := l.publish(ctx, func(ctx context.Context) error { return l.Bus.PublishAllocation(ctx, d.Body) }); err != nil {
-				return err
-			}
-			if d.Delivery = store.Sent; !l.now().Before(d.Deadline) {
-				d.Delivery = store.Late
-			}
+		var err error
+		if d.Delivery, err = l.deliver(ctx, &d, l.pending[1:]); err != nil {
+			return err
 		}
 		if err := l.settle(ctx, d); err != nil {
 			return err
 		}
 		l.pending = l.pending[1:]
 	}
-	if err := l.flushAlerts(ctx); err != nil || l.plan == nil {
-		return err
+	l.pending = nil
+	if l.alertsWaiting {
+		l.alertsWaiting = false
+		l.sendAlerts()
 	}
-	err := l.publish(ctx, func(ctx context.Context) error { return l.Bus.Publish(ctx, l.subjects().Plan(), "", l.plan) })
-	if err == nil {
+	if l.plan != nil {
+		l.sendPlan(l.plan)
 		l.plan = nil
 	}
-	return err
+	return nil
 }
 
-// settle records a decision's delivery. Only one that was sent in time tells the engine what was drawn.
+// deliver publishes a decision, unless its time is over or one of the later ones replaces it.
+func (l *leader) deliver(ctx context.Context, d *store.Decision, later []store.Decision) (store.Delivery, error) {
+	if slices.ContainsFunc(later, func(other store.Decision) bool { return other.Hour.Equal(d.Hour) }) {
+		return store.Replaced, nil
+	}
+	if !l.now().Before(d.Deadline) {
+		return store.Late, nil
+	}
+	if err := l.publish(ctx, func(ctx context.Context) error { return l.Bus.PublishAllocation(ctx, d.Body) }); err != nil {
+		return store.Pending, err
+	}
+	if !l.now().Before(d.Deadline) {
+		return store.Late, nil
+	}
+	return store.Sent, nil
+}
+
+// settle records a decision's delivery. Only one that was sent in time tells the engine
+// what was drawn: any other may or may not have been heard.
 func (l *leader) settle(ctx context.Context, d store.Decision) error {
-	c, h := &store.Commit{Settled: &d}, market.HourOf(d.Hour)
+	c := &store.Commit{Settled: &d}
+	h := market.HourOf(d.Hour)
 	if d.Delivery != store.Sent {
 		if d.Delivery == store.Late && !l.engine.WasDelivered(h) {
 			l.miss(c, market.Span{From: h, To: h + 1})
@@ -116,32 +133,5 @@ func (l *leader) settle(ctx context.Context, d store.Decision) error {
 	if l.OnSent != nil {
 		l.OnSent(a.Fleet, h)
 	}
-	return nil
-}
-
-func (l *leader) flushAlerts(ctx context.Context) error {
-	if !l.alertsWaiting {
-		return nil
-	}
-	notes, err := l.Store.UnsentAlerts(ctx, l.lease.Fleet)
-	if err != nil {
-		return err
-	}
-	for _, note := range notes {
-		var a wire.Alert
-		if err := json.Unmarshal(note.Body, &a); err != nil {
-			return err
-		}
-		id := strconv.FormatInt(note.At.UnixMicro(), 10) + "/" + strconv.FormatInt(note.ID, 10)
-		if err := l.publish(ctx, func(ctx context.Context) error { return l.Bus.Publish(ctx, l.subjects().Alert(), id, note.Body) }); err != nil {
-			return err
-		}
-		if err := l.Store.MarkAlertSent(ctx, note.ID); err != nil {
-			return err
-		}
-		l.metrics.alerts.WithLabelValues(a.Fleet, string(a.Kind)).Inc()
-		l.log.Warn("alert", "kind", a.Kind, "limit", a.Limit, "hour", a.Hour, "message", a.Message)
-	}
-	l.alertsWaiting = false
 	return nil
 }

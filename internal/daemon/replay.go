@@ -1,8 +1,10 @@
 package daemon
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -19,7 +21,8 @@ const maxDifferences = 20
 // Audit is the outcome of [Replay].
 type Audit struct {
 	Fleet string `json:"fleet"`
-	// Decisions is Recomputed, those that these numerics made, plus Audited, those that others made.
+	// Decisions is Recomputed, those that these numerics made, plus Audited, those that others made
+	// or whose inputs were lost in a restore or rolled up.
 	Decisions  int `json:"decisions"`
 	Recomputed int `json:"recomputed"`
 	Audited    int `json:"audited"`
@@ -40,12 +43,28 @@ func (a *Audit) differ(format string, args ...any) {
 // recomputes the decisions and snapshots that these numerics made, and compares
 // them byte for byte. The other decisions it audits.
 func Replay(ctx context.Context, db *store.Store, fleet string) (*Audit, error) {
-	r := &replayer{history: newHistory(db, fleet), Audit: Audit{Fleet: fleet}}
+	r := &replayer{history: newHistory(db, fleet, nil), Audit: Audit{Fleet: fleet}}
 	visit := func(entry *store.Entry, ev journal.Event) error {
-		if ev.Numerics == engine.Numerics {
+		switch {
+		case ev.Restored != nil:
+			return errors.Join(r.foldEntry(entry, ev), r.checkDigests(ctx, entry.Seq, entry.Seq))
+		case ev.Numerics == engine.Numerics:
 			return r.recompute(entry, ev)
 		}
 		return r.audit(ctx, entry, ev)
+	}
+	// The messages behind the decisions before the origin are gone. Until a daemon has
+	// made a new one, an origin from an earlier release leaves nothing to begin from.
+	origin, err := db.Origin(ctx, fleet)
+	switch {
+	case err != nil:
+		return nil, err
+	case origin != nil && outdated(*origin):
+		return &r.Audit, r.checkDigests(ctx, 1, math.MaxInt64)
+	case origin != nil:
+		if err := errors.Join(r.restore(origin), r.checkDigests(ctx, 1, origin.Seq)); err != nil {
+			return nil, err
+		}
 	}
 	snapshots, err := db.Snapshots(ctx, fleet)
 	if err != nil {
@@ -60,14 +79,31 @@ func Replay(ctx context.Context, db *store.Store, fleet string) (*Audit, error) 
 			r.differ("the snapshot at journal entry %d", s.Seq)
 		}
 	}
-	err = r.walk(ctx, math.MaxInt64, visit)
-	r.Decisions = r.Recomputed + r.Audited
-	return &r.Audit, err
+	return &r.Audit, r.walk(ctx, math.MaxInt64, visit)
 }
 
 type replayer struct {
 	*history
 	Audit
+}
+
+// checkDigests audits the decisions of some entries whose inputs are gone.
+func (r *replayer) checkDigests(ctx context.Context, first, last int64) error {
+	count, changed, err := r.db.CheckDigests(ctx, r.fleet, first, last)
+	r.Audited += count
+	r.Decisions += count
+	for _, seq := range changed {
+		r.differ("journal entry %d: %s", seq, bodyChanged)
+	}
+	return err
+}
+
+const bodyChanged = "it is not the body that was stored"
+
+// compact reports whether a body has no space between its tokens, as no release has ever written.
+func compact(body string) bool {
+	var squeezed bytes.Buffer
+	return json.Compact(&squeezed, []byte(body)) == nil && squeezed.Len() == len(body)
 }
 
 func (r *replayer) recompute(entry *store.Entry, ev journal.Event) error {
@@ -87,6 +123,7 @@ func (r *replayer) recompute(entry *store.Entry, ev journal.Event) error {
 	}
 	for i := range count {
 		r.Recomputed++
+		r.Decisions++
 		if stored[i] != recomputed[i] {
 			r.differ("journal entry %d\n  stored:     %s\n  recomputed: %s", entry.Seq, stored[i], recomputed[i])
 		}
@@ -95,7 +132,7 @@ func (r *replayer) recompute(entry *store.Entry, ev journal.Event) error {
 }
 
 func (r *replayer) audit(ctx context.Context, entry *store.Entry, ev journal.Event) error {
-	stored, err := allocations(entry)
+	stored, err := decided(entry, ev)
 	if err != nil {
 		return err
 	}
@@ -112,10 +149,11 @@ func (r *replayer) audit(ctx context.Context, entry *store.Entry, ev journal.Eve
 			return err
 		}
 		faults := r.engine.Audit(&ev, &stored[i], &why)
-		if !row.Intact || !row.Hour.Equal(stored[i].Hour) || row.Revision != stored[i].Revision {
-			faults = append(faults, "it is not the body that was stored")
+		if !row.Intact || !compact(entry.Bodies[i]) || !row.Hour.Equal(stored[i].Hour) || row.Revision != stored[i].Revision {
+			faults = append(faults, bodyChanged)
 		}
 		r.Audited++
+		r.Decisions++
 		if len(faults) > 0 {
 			r.differ("journal entry %d: %s\n  stored: %s", entry.Seq, strings.Join(faults, "; "), entry.Bodies[i])
 		}

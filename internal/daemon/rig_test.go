@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/stretchr/testify/require"
 
@@ -35,9 +36,11 @@ type rig struct {
 	plant      *plant.Plant
 	url, nats  string
 	db         *store.Store
+	sql        *pgx.Conn
 	subscriber *testenv.Subscriber
 	wall       atomic.Int64
 	stop       func()
+	keepDays   int
 }
 
 func newRig(t *testing.T, start string, change func(*fleet.Config)) *rig {
@@ -49,21 +52,36 @@ func newRig(t *testing.T, start string, change func(*fleet.Config)) *rig {
 	}
 	h, err := market.ParseHour(start)
 	require.NoError(t, err)
-	r.db, r.subscriber = testenv.Store(t, r.url), testenv.Subscribe(t, r.nats)
+	r.connect()
 	testenv.Prices(t, r.db, market.Span{From: h - 24, To: h + 700})
 	r.set(h.Time())
 	r.start()
 	return r
 }
 
-func (r *rig) now() time.Time    { return time.Unix(r.wall.Load(), 0) }
-func (r *rig) hour() market.Hour { return market.HourOf(r.now()) }
-func (r *rig) set(t time.Time)   { r.wall.Store(t.Unix()) }
+func (r *rig) connect() {
+	r.db = testenv.Store(r.t, r.url)
+	r.subscriber = testenv.Subscribe(r.t, r.nats)
+	var err error
+	r.sql, err = pgx.Connect(r.t.Context(), r.url)
+	require.NoError(r.t, err)
+	r.t.Cleanup(func() { _ = r.sql.Close(context.Background()) })
+}
+
+func (r *rig) wallTime() time.Time { return time.Unix(0, r.wall.Load()) }
+func (r *rig) now() time.Time      { return r.cfg.Clock.At(r.wallTime()) }
+func (r *rig) hour() market.Hour   { return market.HourOf(r.now()) }
+func (r *rig) set(t time.Time)     { r.wall.Store(r.cfg.Clock.Wall(t).UnixNano()) }
 
 func (r *rig) start() {
+	r.launch()
+	testenv.Until(r.t, "it is ready", func() bool { return r.Ready() == nil })
+}
+
+func (r *rig) launch() {
 	cfg := *r.cfg
 	r.Daemon = daemon.New(daemon.Options{
-		Fleets: []*fleet.Config{&cfg}, Store: testenv.Store(r.t, r.url), Bus: testenv.Bus(r.t, r.nats), Wall: r.now,
+		Fleets: []*fleet.Config{&cfg}, Store: testenv.Store(r.t, r.url), Bus: testenv.Bus(r.t, r.nats), Wall: r.wallTime, KeepDays: r.keepDays,
 		Log: slog.New(slog.NewTextHandler(r.t.Output(), &slog.HandlerOptions{Level: slog.LevelError})), Registry: prometheus.NewRegistry(), LeaseTTL: 300 * time.Millisecond,
 	})
 	ctx, cancel := context.WithCancel(context.Background())
@@ -71,7 +89,6 @@ func (r *rig) start() {
 	go func() { done <- d.Run(ctx) }()
 	r.stop = sync.OnceFunc(func() { cancel(); require.NoError(r.t, <-done) })
 	r.t.Cleanup(r.stop)
-	testenv.Until(r.t, "it is ready", func() bool { return r.Ready() == nil })
 }
 
 // sent waits until a revision of an hour is recorded as sent.
@@ -106,13 +123,14 @@ func (r *rig) reading(a wire.Allocation) wire.Telemetry {
 func (r *rig) publish(t wire.Telemetry) {
 	body, err := json.Marshal(t)
 	require.NoError(r.t, err)
-	require.NoError(r.t, r.subscriber.Publish("headroom.ny5.telemetry", body))
+	require.NoError(r.t, r.subscriber.Publish(wire.Subjects{Fleet: r.cfg.Fleet}.Telemetry(), body))
 }
 
-func (r *rig) observations() int {
-	counts, err := r.db.Counts(r.t.Context(), r.cfg.Fleet)
+// observations counts the stored messages, packed or not.
+func (r *rig) observations() (count int) {
+	err := r.sql.QueryRow(r.t.Context(), `SELECT coalesce(sum(messages), 0) FROM telemetry WHERE fleet = $1`, pgx.QueryExecModeExec, r.cfg.Fleet).Scan(&count)
 	require.NoError(r.t, err)
-	return counts.Observations
+	return count
 }
 
 // report publishes telemetry and waits until it is stored.
@@ -140,7 +158,7 @@ func (r *rig) order(o journal.Override) {
 }
 
 func (r *rig) status() *view.Status {
-	f, err := view.Open(r.t.Context(), r.db, r.cfg.Fleet, r.now())
+	f, err := view.Open(r.t.Context(), r.db, r.cfg.Fleet, r.wallTime())
 	require.NoError(r.t, err)
 	status, err := f.Status(r.t.Context())
 	require.NoError(r.t, err)

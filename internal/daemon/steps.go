@@ -49,6 +49,8 @@ func (l *leader) takeOverride(ctx context.Context, stored store.Note) error {
 	}
 	o.ID = cmp.Or(o.ID, stored.ID)
 	o.Now = market.HourOf(l.now())
+	l.hasOrders = true
+	l.ordersWaiting = true
 	l.log.Info("override", "kind", o.Kind, "who", o.Who, "reason", o.Reason, "limit", o.Limit)
 	return l.apply(ctx, journal.Event{Override: &o}, &store.Commit{Override: stored.ID})
 }
@@ -70,6 +72,7 @@ func (l *leader) decide(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	l.ordersWaiting = l.hasOrders // in case its stream has been deleted
 	c := &store.Commit{}
 	if last := l.engine.Last(); last != 0 && last+1 < h {
 		l.miss(c, market.Span{From: last + 1, To: h})
@@ -80,11 +83,11 @@ func (l *leader) decide(ctx context.Context) error {
 }
 
 func (l *leader) miss(c *store.Commit, span market.Span) {
-	c.Missed = span
+	c.Missed = append(c.Missed, span)
 	l.metrics.missed.WithLabelValues(l.lease.Fleet).Add(float64(span.To - span.From))
 	l.raise(c, wire.Alert{
 		Hour: span.From.Time(), Kind: wire.HoursMissed,
-		Message: fmt.Sprintf("nothing was published in time for %d h from %s; the sites were left to their fallback", span.To-span.From, span.From),
+		Message: fmt.Sprintf("nothing was published in time for %d h from %s; the sites that heard nothing were left to their fallback", span.To-span.From, span.From),
 	})
 }
 
@@ -92,7 +95,8 @@ func (l *leader) miss(c *store.Commit, span market.Span) {
 func (l *leader) raise(c *store.Commit, a wire.Alert) {
 	a.Schema, a.Fleet = wire.Schema, l.lease.Fleet
 	body, _ := json.Marshal(a) // strings and a valid time
-	c.Alerts, l.alertsWaiting = append(c.Alerts, body), true
+	c.Alerts = append(c.Alerts, body)
+	l.alertsWaiting = true
 }
 
 // apply runs an event through the engine, and stores it with all that came of it.
@@ -110,6 +114,7 @@ func (l *leader) apply(ctx context.Context, ev journal.Event, c *store.Commit) e
 			return err
 		}
 		c.Decisions = append(c.Decisions, stored)
+		l.pending = append(l.pending, stored)
 	}
 	if n := len(out.Decisions); n > 0 {
 		if c.Plan, err = marshalPlan(out.Decisions[n-1].Plan()); err != nil {
@@ -122,7 +127,6 @@ func (l *leader) apply(ctx context.Context, ev journal.Event, c *store.Commit) e
 	if err := l.commit(ctx, c); err != nil {
 		return err
 	}
-	l.pending = append(l.pending, c.Decisions...)
 	if c.Plan != nil {
 		l.plan = c.Plan
 	}
@@ -144,7 +148,9 @@ func storedForm(d *engine.Decision, first bool) (stored store.Decision, err erro
 }
 
 func (l *leader) commit(ctx context.Context, c *store.Commit) error {
-	c.Lease, c.After = l.lease, l.position
+	c.Lease = l.lease
+	c.After = l.position
+	c.LastRead = l.lastRead
 	if err := l.Store.Commit(ctx, c); err != nil {
 		return err
 	}

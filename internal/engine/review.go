@@ -6,7 +6,6 @@ import (
 
 	"headroom/internal/dense"
 	"headroom/internal/fleet"
-	"headroom/internal/journal"
 	"headroom/internal/limit"
 	"headroom/internal/market"
 	"headroom/internal/plan"
@@ -74,14 +73,4 @@ func (e *Engine) nearlyInside(r *record, i int, c *limit.Certificate) bool {
 	}
 	iv := c.Interval(r.Asked)
 	return !slices.ContainsFunc(c.Sides, func(side fleet.Side) bool { return iv.Room(side) < -allowed })
-}
-
-func (e *Engine) restored(in *journal.Restored) {
-	e.Sent = in.Sent
-	for _, r := range e.Hours {
-		if in.Sent[r.Hour] > r.Revision {
-			r.Revision = in.Sent[r.Hour] // the sites follow something else, so the hour teaches nothing
-			e.changed(r)
-		}
-	}
 }

@@ -78,6 +78,8 @@ type Review struct {
 type Restored struct {
 	// Sent is the highest revision on NATS of each hour that is not over. New ones are numbered above it.
 	Sent map[market.Hour]int `json:"sent"`
+	// Hours holds, in order, those that the lost history decided or revised, or may have.
+	Hours []LostHour `json:"hours,omitempty"`
 }
 
 // Decode reads a stored event.

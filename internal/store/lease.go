@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -37,6 +38,8 @@ func (s *Store) Deployment(ctx context.Context) (string, error) {
 type Replica struct {
 	ID     string
 	Fleets []string
+	// ReloadError is why its last reload failed, or "". A roster leaves it out.
+	ReloadError string `db:"-"`
 }
 
 // Lease is a fleet's current term. Holder is empty if its holder is not live.
@@ -56,8 +59,9 @@ type Roster struct {
 // Heartbeat extends all of a replica's leases to ttl from now, by the database's clock, and returns the roster.
 func (s *Store) Heartbeat(ctx context.Context, r Replica, ttl time.Duration) (roster Roster, err error) {
 	batch := &pgx.Batch{}
-	batch.Queue(`INSERT INTO replicas VALUES ($1, $2, now() + $3) ON CONFLICT (id) DO UPDATE SET fleets = $2, expires_at = now() + $3
-		RETURNING now()`, r.ID, r.Fleets, ttl).QueryRow(func(row pgx.Row) error { return row.Scan(&roster.Now) })
+	batch.Queue(`INSERT INTO replicas VALUES ($1, $2, now() + $3, $4)
+		ON CONFLICT (id) DO UPDATE SET fleets = CASE WHEN replicas.fleets = $2 THEN replicas.fleets ELSE $2 END, expires_at = now() + $3, reload_error = $4
+		RETURNING now()`, r.ID, r.Fleets, ttl, r.ReloadError).QueryRow(func(row pgx.Row) error { return row.Scan(&roster.Now) })
 	batch.Queue(`DELETE FROM replicas WHERE id IN (SELECT id FROM replicas WHERE expires_at < now() - interval '1 day' FOR UPDATE SKIP LOCKED)`)
 	batch.Queue(`SELECT id, fleets FROM replicas WHERE expires_at > now() ORDER BY id`).Query(func(rows pgx.Rows) (err error) {
 		roster.Replicas, err = pgx.CollectRows(rows, pgx.RowToStructByPos[Replica])
@@ -95,17 +99,20 @@ func (s *Store) Resign(ctx context.Context, replica string) error {
 	return err
 }
 
-// Urgent returns the fleets with an override waiting, or with a reading beyond
-// a limit among the telemetry after row n, and the last such row.
-func (s *Store) Urgent(ctx context.Context, n int64) (fleets []string, through int64, err error) {
+// Urgent returns the fleets with an override waiting, or with a reading beyond a limit among
+// the telemetry after a row, and the last such row. If the row given is gone, it looks at all.
+func (s *Store) Urgent(ctx context.Context, after Witness) (fleets []string, last Witness, err error) {
 	rows, err := list[struct {
 		Fleet string
-		N     int64
-	}](ctx, s, `SELECT fleet, max(n) FROM telemetry WHERE urgent AND n > $1 GROUP BY fleet
-		UNION ALL SELECT DISTINCT fleet, 0 FROM overrides WHERE NOT taken`, n)
+		Witness
+	}](ctx, s, `(SELECT DISTINCT ON (fleet) fleet, n, received_at FROM telemetry
+			WHERE urgent AND n > coalesce((SELECT max(n) FROM telemetry WHERE urgent AND n = $1 AND received_at = $2), 0) ORDER BY fleet, n DESC)
+		UNION ALL SELECT DISTINCT fleet, 0, now() FROM overrides WHERE NOT taken`, after.N, after.Received)
 	for _, row := range rows {
 		fleets = append(fleets, row.Fleet)
-		n = max(n, row.N)
+		if row.N > last.N {
+			last = row.Witness
+		}
 	}
-	return fleets, n, err
+	return fleets, cmp.Or(last, after), err
 }
