@@ -8,9 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
 	"headroom/examples"
+	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/testenv"
 	"headroom/internal/view"
@@ -30,6 +32,7 @@ type stack struct {
 	t                 *testing.T
 	url, nats, config string
 	subscriber        *testenv.Subscriber
+	clock             *fleet.Clock
 }
 
 func rehearsal(hour time.Duration) string {
@@ -82,6 +85,41 @@ func (s *stack) await(more int) {
 	testenv.Until(s.t, "more allocations are heard", func() bool { return len(s.subscriber.Bodies(allocations)) >= want })
 }
 
+// hour returns the present one on the fleet's clock.
+func (s *stack) hour() market.Hour {
+	if s.clock == nil {
+		cfg, err := fleet.Load(s.config)
+		require.NoError(s.t, err)
+		s.clock = cfg.Clock
+	}
+	return market.HourOf(s.clock.At(time.Now()))
+}
+
+// awaitOnTime waits until so many hours in a row, all still to come, have been sent in time and have a reading. It returns the last.
+func (s *stack) awaitOnTime(hours int) (last market.Hour) {
+	s.t.Helper()
+	from := s.hour() + 1
+	testenv.Until(s.t, fmt.Sprint(hours, " hours in a row are on time"), func() bool {
+		time.Sleep(50 * time.Millisecond) // each look makes a connection
+		served := testenv.Column[time.Time](s.t, s.url, `SELECT DISTINCT hour FROM decisions JOIN telemetry USING (fleet, hour)
+			WHERE fleet = 'ny5' AND hour >= $1 AND delivery = 'sent' ORDER BY hour`, from.Time())
+		for k := hours - 1; k < len(served); k++ {
+			last = market.HourOf(served[k])
+			if last-market.HourOf(served[k+1-hours]) == market.Hour(hours-1) {
+				return true
+			}
+		}
+		return false
+	})
+	return last
+}
+
+func (s *stack) jetStream() jetstream.JetStream {
+	js, err := jetstream.New(s.subscriber.Conn)
+	require.NoError(s.t, err)
+	return js
+}
+
 // awaitMode waits until the last allocation heard has one of some modes.
 func (s *stack) awaitMode(modes ...wire.Mode) (last wire.Allocation) {
 	s.t.Helper()
@@ -98,6 +136,11 @@ func decode[T any](t *testing.T, text string) (v T) {
 	t.Helper()
 	require.NoError(t, json.Unmarshal([]byte(text), &v), text)
 	return v
+}
+
+// count counts the rows of a table, which a WHERE clause may follow.
+func (s *stack) count(rows string) int {
+	return testenv.Column[int](s.t, s.url, `SELECT count(*) FROM `+rows)[0]
 }
 
 func (s *stack) status() view.Status { return decode[view.Status](s.t, s.run("status", "--json")) }
