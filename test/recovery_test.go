@@ -2,9 +2,9 @@ package test
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"path/filepath"
-	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -14,23 +14,25 @@ import (
 
 	"headroom/internal/bus"
 	"headroom/internal/embedded"
+	"headroom/internal/market"
 	"headroom/internal/testenv"
 	"headroom/internal/wire"
 )
 
-// acknowledged returns the distinct ids of the telemetry that JetStream holds.
+// acknowledged returns the ids of the fleet's telemetry that JetStream holds.
 func (s *stack) acknowledged() (ids []string) {
-	js, err := jetstream.New(s.subscriber.Conn)
+	stream, err := s.jetStream().Stream(s.t.Context(), bus.TelemetryStream)
 	require.NoError(s.t, err)
-	stream, err := js.Stream(s.t.Context(), bus.TelemetryStream)
-	require.NoError(s.t, err)
-	for seq := range stream.CachedInfo().State.LastSeq {
-		msg, err := stream.GetMsg(s.t.Context(), seq+1)
+	for from := uint64(1); ; {
+		msg, err := stream.GetMsg(s.t.Context(), from, jetstream.WithGetMsgSubject("headroom.ny5.telemetry"))
+		if errors.Is(err, jetstream.ErrMsgNotFound) {
+			return ids
+		}
 		require.NoError(s.t, err)
-		ids = append(ids, decode[wire.Telemetry](s.t, string(msg.Data)).ID)
+		m, _ := wire.ParseTelemetry(msg.Data) // it may have a bad field
+		ids = append(ids, m.ID)
+		from = msg.Sequence + 1
 	}
-	slices.Sort(ids)
-	return slices.Compact(ids)
 }
 
 // requireSound stops the simulator and checks all that must hold after any fault.
@@ -40,27 +42,35 @@ func (s *stack) requireSound(simulator *testenv.Process) {
 	require.Zero(t, simulator.Wait(t))
 	require.Contains(t, simulator.Stdout.String(), "\nviolations: 0\n")
 
-	sent := s.acknowledged()
-	testenv.Until(t, "every acknowledged reading is stored", func() bool {
-		return slices.Equal(sent, testenv.Column[string](t, s.url, `SELECT id FROM telemetry ORDER BY id`))
+	held := s.acknowledged()
+	require.NotEmpty(t, held)
+	testenv.Until(t, "every reading that NATS holds is stored", func() bool {
+		return len(testenv.Column[string](t, s.url, `SELECT unnest($1::text[]) EXCEPT SELECT id FROM telemetry WHERE fleet = 'ny5'`, held)) == 0
 	})
-	// The estimate must rest on each of them once: there is one for each hour, with applied_mw.
-	s.await(3)
+	// The estimate must rest on each hour's once: they all have applied_mw.
+	read := s.count(`(SELECT DISTINCT hour FROM telemetry WHERE fleet = 'ny5') hours`)
+	require.Equal(t, read, s.count(`telemetry WHERE fleet = 'ny5' AND body::jsonb ? 'applied_mw'`))
+	stoppedAt := s.hour()
+	testenv.Until(t, "an hour decided since then has begun", func() bool { return market.HourOf(s.status().Allocation.Hour) > stoppedAt+1 })
 	for _, l := range s.status().Allocation.Explanation.Limits {
-		require.Equal(t, len(sent), l.Readings, l.Name)
+		require.Equal(t, read, l.Readings, l.Name)
 	}
 
-	stored := testenv.Column[string](t, s.url, `SELECT body FROM decisions`)
-	for _, body := range s.subscriber.Bodies(allocations)[:len(s.subscriber.Bodies(allocations))-3] {
-		require.Contains(t, stored, string(body))
+	// Only an allocation that the database lost, and that NATS no longer held, may be missing.
+	var heard []string
+	for _, body := range s.subscriber.Bodies(allocations) {
+		heard = append(heard, string(body))
 	}
+	require.Empty(t, testenv.Column[string](t, s.url, `SELECT b FROM (SELECT unnest($1::text[]) EXCEPT SELECT body FROM decisions) missing (b)
+		WHERE (b::json ->> 'hour')::timestamptz NOT IN (SELECT hour FROM lost_hours WHERE fleet = 'ny5')`, heard), "heard, and not stored")
 	s.subscriber.RequireOneBodyPerRevision(t, allocations)
 	s.subscriber.RequireOneBodyPerRevision(t, allocations+".north")
 	require.Empty(t, testenv.Column[time.Time](t, s.url, `
-		SELECT h FROM generate_series((SELECT min(hour) FROM decisions), (SELECT max(hour) - interval '3 hours' FROM decisions), '1 hour') h
-		WHERE NOT EXISTS (SELECT FROM decisions WHERE hour = h AND delivery = 'sent')
-		AND NOT EXISTS (SELECT FROM missed WHERE from_hour <= h AND h < to_hour)`), "hours neither sent nor recorded as missed")
-	t.Logf("%d readings, %d allocations heard, %d hours missed. %s", len(sent), len(s.heard()), s.status().MissedHours, s.run("replay"))
+		SELECT generate_series(min(hour), max(hour) FILTER (WHERE delivery = 'sent'), '1 hour') FROM decisions WHERE fleet = 'ny5'
+		EXCEPT SELECT hour FROM decisions WHERE fleet = 'ny5' AND delivery = 'sent'
+		EXCEPT SELECT generate_series(from_hour, to_hour - interval '1 hour', '1 hour') FROM missed WHERE fleet = 'ny5'
+		EXCEPT SELECT hour FROM lost_hours WHERE fleet = 'ny5'`), "hours neither sent nor recorded as missed")
+	t.Logf("%d hours read, %d allocations heard, %d hours missed. %s", read, len(heard), s.status().MissedHours, s.run("replay"))
 }
 
 func TestKillNineLosesNothingAndCountsNothingTwice(t *testing.T) {
