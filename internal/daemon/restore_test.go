@@ -28,7 +28,6 @@ func (r *rig) backUp() (goBack func()) {
 	testenv.Exec(r.t, r.url, `DO $$ DECLARE name text; BEGIN CREATE SCHEMA backup; `+tables+`
 		EXECUTE format('CREATE TABLE backup.%I AS TABLE %I', name, name); END LOOP; END $$`)
 	return func() {
-		r.drain()
 		testenv.Exec(r.t, r.url, `DO $$ DECLARE name text; BEGIN `+tables+`
 			EXECUTE format('DELETE FROM %I; INSERT INTO %I TABLE backup.%I', name, name, name); END LOOP;
 			PERFORM setval('telemetry_n_seq', (SELECT coalesce(max(n), 0) + 1 FROM telemetry), false),
@@ -190,6 +189,7 @@ func TestARunningLeaderSeesReadingsWhoseNumbersAreUsedAgain(t *testing.T) {
 				r.report(wire.Telemetry{ID: fmt.Sprint("lost", k), Hour: a.Hour, Readings: map[string]float64{"western-feeder": 5.001}})
 			}
 			time.Sleep(200 * time.Millisecond) // the test is weaker, not wrong, if the leader has not read them by then
+			r.drain()
 			want := 16
 			if !streamSurvives {
 				stream, err := r.jetStream().Stream(t.Context(), bus.TelemetryStream)
