@@ -4,6 +4,7 @@ import (
 	"html/template"
 	"image/color"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,7 +16,8 @@ import (
 )
 
 const (
-	maxLinePoints = 400
+	// MaxLinePoints is the length from which a line is thinned.
+	MaxLinePoints = 400
 	maxDots       = 700
 )
 
@@ -31,6 +33,8 @@ const (
 	Dashed
 	Dots
 	Steps
+	// Bars stand on zero. With a Zone, they are months, and X is each one's start.
+	Bars
 )
 
 // Series is one named set of points. A NaN in Y is a gap.
@@ -41,7 +45,10 @@ type Series struct {
 }
 
 // Add appends a point.
-func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
+func (s *Series) Add(x, y float64) {
+	s.X = append(s.X, x)
+	s.Y = append(s.Y, y)
+}
 
 // Chart is some series on shared axes.
 type Chart struct {
@@ -54,40 +61,26 @@ type Chart struct {
 	Series []Series
 }
 
-// palette is Okabe and Ito's, which the colour-blind can tell apart. page.html repeats it for the legends.
-var palette = []color.RGBA{
-	{0x00, 0x72, 0xb2, 0xff}, {0xe6, 0x9f, 0x00, 0xff}, {0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x9e, 0x73, 0xff},
-	{0xcc, 0x79, 0xa7, 0xff}, {0x56, 0xb4, 0xe9, 0xff}, {0x33, 0x33, 0x33, 0xff},
-}
+// The greys show on a light page and on a dark one.
+var (
+	axisGrey = color.Gray{Y: 0x88}
+	gridGrey = color.NRGBA{R: 0x88, G: 0x88, B: 0x88, A: 0x30}
+)
 
 // thin returns a series' unbroken stretches, with no more points than can be seen.
 func (s *Series) thin() (stretches []plotter.XYs) {
-	stride := (len(s.X) + maxLinePoints - 1) / maxLinePoints
+	most := MaxLinePoints
 	if s.Style == Dots {
-		stride = (len(s.X) + maxDots - 1) / maxDots
+		most = maxDots
 	}
+	stride := (len(s.X) + most - 1) / most
 	var points plotter.XYs
 	for from := 0; from < len(s.X); from += stride {
-		y, count := 0.0, 0.0
-		for _, v := range s.Y[from:min(from+stride, len(s.Y))] {
-			if math.IsNaN(v) || math.IsInf(v, 0) || count > 0 && s.Style == Dots {
-				continue
-			}
-			switch count++; {
-			case count == 1:
-				y = v
-			case s.Style == Peaks:
-				y = max(y, v)
-			case s.Style == Troughs:
-				y = min(y, v)
-			default:
-				y += (v - y) / count
-			}
-		}
-		if count > 0 {
-			points = append(points, plotter.XY{X: s.X[from], Y: y})
+		if point, ok := s.standIn(from, min(from+stride, len(s.Y))); ok {
+			points = append(points, point)
 		} else if len(points) > 0 {
-			stretches, points = append(stretches, points), nil
+			stretches = append(stretches, points)
+			points = nil
 		}
 	}
 	if len(points) > 0 {
@@ -96,26 +89,48 @@ func (s *Series) thin() (stretches []plotter.XYs) {
 	return stretches
 }
 
-// SVG draws the chart. No name or title goes into it: the page prints those, escaped.
-func (c Chart) SVG() (template.HTML, error) {
-	p := plot.New()
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 0xea}, color.Gray{Y: 0xea}
-	p.Add(grid)
-	for i := range c.Series {
-		if err := c.Series[i].addTo(p, palette[i%len(palette)]); err != nil {
-			return "", err
+// standIn returns the one point that is drawn for some neighbours, unless all are gaps.
+func (s *Series) standIn(from, to int) (point plotter.XY, ok bool) {
+	count := 0.0
+	for k := from; k < to; k++ {
+		y := s.Y[k]
+		if math.IsNaN(y) || math.IsInf(y, 0) {
+			continue
+		}
+		count++
+		switch {
+		case count == 1:
+			point = plotter.XY{X: s.X[k], Y: y}
+		case s.Style == Dots:
+			return point, true
+		case s.Style == Peaks:
+			point.Y = max(point.Y, y)
+		case s.Style == Troughs:
+			point.Y = min(point.Y, y)
+		default:
+			point.Y += (y - point.Y) / count
 		}
 	}
-	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Tick.Label.Font.Variant, axis.Tick.Label.Font.Size, axis.Tick.Marker = "Sans", 9, plot.TickerFunc(numberTicks)
+	return point, count > 0
+}
+
+// SVG draws the chart. No name or title goes into it: the page prints those, escaped.
+func (c Chart) SVG() (template.HTML, error) {
+	p := newPlot()
+	for i := range c.Series {
+		if err := c.Series[i].addTo(p, ink(i)); err != nil {
+			return "", err
+		}
 	}
 	height := vg.Length(180)
 	switch {
 	case c.Window != [4]float64{}:
-		p.X.Min, p.X.Max, p.Y.Min, p.Y.Max, height = c.Window[0], c.Window[1], c.Window[2], c.Window[3], 320
+		p.X.Min, p.X.Max = c.Window[0], c.Window[1]
+		p.Y.Min, p.Y.Max = c.Window[2], c.Window[3]
+		height = 320
 	case c.LogX && p.X.Min > 0 && p.X.Max > p.X.Min:
-		p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+		p.X.Scale = plot.LogScale{}
+		p.X.Tick.Marker = plot.LogTicks{Prec: -1}
 	case c.Zone != nil:
 		p.X.Tick.Marker = plot.TickerFunc(c.timeTicks)
 	}
@@ -129,60 +144,84 @@ func (c Chart) SVG() (template.HTML, error) {
 	return template.HTML("<svg" + drawing), nil        //nolint:gosec // it holds numbers only
 }
 
+// newPlot returns bare axes and a grid, on the page's own background.
+func newPlot() *plot.Plot {
+	p := plot.New()
+	p.BackgroundColor = nil
+	grid := plotter.NewGrid()
+	grid.Vertical.Color = gridGrey
+	grid.Horizontal.Color = gridGrey
+	p.Add(grid)
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		axis.Color = axisGrey
+		axis.Tick.Color = axisGrey
+		axis.Tick.Label.Font.Variant = "Sans"
+		axis.Tick.Label.Font.Size = 9
+		axis.Tick.Marker = plot.TickerFunc(numberTicks)
+	}
+	return p
+}
+
+func (c Chart) hasBars() bool {
+	return slices.ContainsFunc(c.Series, func(s Series) bool { return s.Style == Bars })
+}
+
 func (s *Series) addTo(p *plot.Plot, ink color.Color) error {
 	for _, points := range s.thin() {
-		if s.Style == Dots || len(points) == 1 {
-			dots, err := plotter.NewScatter(points)
-			if err != nil {
-				return err
-			}
-			dots.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 1.2, Shape: draw.CircleGlyph{}}
-			p.Add(dots)
-			continue
-		}
-		line, err := plotter.NewLine(points)
+		shape, err := s.shape(points, ink)
 		if err != nil {
 			return err
 		}
-		line.Color, line.Width = ink, 1.2
-		if s.Style == Dashed {
-			line.Dashes = []vg.Length{4, 3}
-		}
-		if s.Style == Steps {
-			line.StepStyle = plotter.PostStep
-		}
-		p.Add(line)
+		p.Add(shape)
 	}
 	return nil
 }
 
-// numberTicks puts about five ticks at round numbers.
-func numberTicks(lo, hi float64) (ticks []plot.Tick) {
-	if !(hi-lo > 1e-9*math.Abs(hi)) {
-		return []plot.Tick{{Value: lo, Label: Number(lo)}}
+func (s *Series) shape(points plotter.XYs, ink color.Color) (plot.Plotter, error) {
+	if s.Style == Bars {
+		return bars(points, ink)
 	}
-	step := math.Pow(10, math.Floor(math.Log10((hi-lo)/6)))
-	for _, factor := range []float64{2, 2.5, 2} {
-		if (hi-lo)/step > 6 {
-			step *= factor
+	if s.Style == Dots || len(points) == 1 {
+		dots, err := plotter.NewScatter(points)
+		if err != nil {
+			return nil, err
 		}
+		dots.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 1.2, Shape: draw.CircleGlyph{}}
+		return dots, nil
 	}
-	for k := math.Ceil(lo / step); k*step <= hi; k++ {
-		ticks = append(ticks, plot.Tick{Value: k * step, Label: Number(k*step + 0)})
+	line, err := plotter.NewLine(points)
+	if err != nil {
+		return nil, err
 	}
-	return ticks
+	line.Color = ink
+	line.Width = 1.2
+	if s.Style == Dashed {
+		line.Dashes = []vg.Length{4, 3}
+	}
+	if s.Style == Steps {
+		line.StepStyle = plotter.PostStep
+	}
+	return line, nil
 }
 
-func (c Chart) timeTicks(lo, hi float64) (ticks []plot.Tick) {
-	layout := "Jan 2 15h"
-	if hi-lo > 200*86400 {
-		layout = "Jan 2006"
-	} else if hi-lo > 6*86400 {
-		layout = "Jan 2"
+// bars returns a bar for each point, all a little narrower than the least distance between two.
+func bars(points plotter.XYs, ink color.Color) (plot.Plotter, error) {
+	spacing := 1.0
+	for k := 1; k < len(points); k++ {
+		if distance := points[k].X - points[k-1].X; k == 1 || distance < spacing {
+			spacing = distance
+		}
 	}
-	for _, share := range []float64{0.125, 0.375, 0.625, 0.875} {
-		at := math.Round((lo+share*(hi-lo))/3600) * 3600
-		ticks = append(ticks, plot.Tick{Value: at, Label: time.Unix(int64(at), 0).In(c.Zone).Format(layout)})
+	var outlines []plotter.XYer
+	for _, top := range points {
+		left, right := top.X-0.4*spacing, top.X+0.4*spacing
+		outlines = append(outlines, plotter.XYs{{X: left}, {X: left, Y: top.Y}, {X: right, Y: top.Y}, {X: right}})
 	}
-	return ticks
+	polygon, err := plotter.NewPolygon(outlines...)
+	if err != nil {
+		return nil, err
+	}
+	polygon.Color = ink
+	polygon.Width = 0
+	return polygon, nil
 }

@@ -31,52 +31,75 @@ type Section struct {
 	Charts []Chart
 }
 
-// Tile is a headline figure.
-type Tile struct{ Label, Value string }
+// Tile is a headline figure. Detail, if any, is a few words under it.
+type Tile struct{ Label, Value, Detail string }
 
 //go:embed page.html
 var pageSource string
 
-var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
-	"ink": func(i int) int { return i % len(palette) },
-}).Parse(pageSource))
+var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{"ink": inkCode}).Parse(pageSource))
 
-// WriteHTML writes the page.
-func (p *Page) WriteHTML(w io.Writer) error { return pageTemplate.Execute(w, p) }
+// WriteHTML writes the page. All its text is escaped, and [Printable].
+func (p *Page) WriteHTML(w io.Writer) error {
+	var out strings.Builder
+	if err := pageTemplate.Execute(&out, p); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, printableLines(out.String()))
+	return err
+}
 
 // WriteText writes all but the charts and links, for a terminal.
 func (p *Page) WriteText(w io.Writer) error {
 	var out strings.Builder
-	for _, line := range []string{p.Title, p.Subtitle} {
-		if line != "" {
-			fmt.Fprintln(&out, Printable(line))
-		}
-	}
+	writeLine(&out, p.Title)
+	writeLine(&out, p.Subtitle)
 	for _, warning := range p.Warnings {
-		fmt.Fprintln(&out, "!", Printable(warning))
+		writeLine(&out, "! "+warning)
 	}
 	for _, s := range p.Sections {
-		if len(s.Tiles)+len(s.Tables) == 0 && len(s.Charts) > 0 {
-			continue
-		}
-		if fmt.Fprintln(&out); s.Title != "" {
-			fmt.Fprintln(&out, Printable(s.Title))
-		}
-		for _, tile := range s.Tiles {
-			fmt.Fprintf(&out, "%s: %s\n", tile.Label, Printable(tile.Value))
-		}
-		for i, table := range s.Tables {
-			if i > 0 {
-				fmt.Fprintln(&out)
-			}
-			if err := table.WriteText(&out); err != nil {
-				return err
-			}
-		}
-		for _, note := range s.Notes {
-			fmt.Fprintln(&out, Printable(note))
+		if err := s.writeText(&out); err != nil {
+			return err
 		}
 	}
 	_, err := io.WriteString(w, out.String())
 	return err
+}
+
+func (s *Section) writeText(out *strings.Builder) error {
+	onlyCharts := len(s.Tiles)+len(s.Tables) == 0 && len(s.Charts) > 0
+	if onlyCharts {
+		return nil
+	}
+	fmt.Fprintln(out)
+	writeLine(out, s.Title)
+	for _, tile := range s.Tiles {
+		writeLine(out, tile.text())
+	}
+	for i, table := range s.Tables {
+		if i > 0 {
+			fmt.Fprintln(out)
+		}
+		if err := table.WriteText(out); err != nil {
+			return err
+		}
+	}
+	for _, note := range s.Notes {
+		fmt.Fprintln(out, Printable(note))
+	}
+	return nil
+}
+
+func (t Tile) text() string {
+	if t.Detail == "" {
+		return t.Label + ": " + t.Value
+	}
+	return fmt.Sprintf("%s: %s (%s)", t.Label, t.Value, t.Detail)
+}
+
+// writeLine writes a line, unless it is empty.
+func writeLine(out *strings.Builder, line string) {
+	if line != "" {
+		fmt.Fprintln(out, Printable(line))
+	}
 }

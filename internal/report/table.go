@@ -2,82 +2,92 @@
 package report
 
 import (
-	"fmt"
 	"io"
-	"math"
-	"strconv"
+	"regexp"
+	"slices"
 	"strings"
-	"text/tabwriter"
-	"unicode"
+	"unicode/utf8"
 )
 
 // Table is rows of text under a header.
 type Table struct {
 	Header []string
 	Rows   [][]string
+	// Totals are rows that stand out, below the others.
+	Totals [][]string
+	// AlignFigures sets the columns that hold only figures to the right.
+	AlignFigures bool
 }
 
 // NewTable returns a table with no rows.
 func NewTable(header ...string) *Table { return &Table{Header: header} }
 
+// NewFigures returns a table with no rows, whose figures line up on the right.
+func NewFigures(header ...string) *Table { return &Table{Header: header, AlignFigures: true} }
+
 // Add appends a row.
 func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
+// AddTotal appends a row to the totals.
+func (t *Table) AddTotal(cells ...string) { t.Totals = append(t.Totals, cells) }
+
+// Drop removes the first column under each of some headings.
+func (t *Table) Drop(headings ...string) {
+	for _, heading := range headings {
+		at := slices.Index(t.Header, heading)
+		if at < 0 {
+			continue
+		}
+		t.Header = slices.Delete(t.Header, at, at+1)
+		for _, rows := range [][][]string{t.Rows, t.Totals} {
+			for i := range rows {
+				rows[i] = slices.Delete(rows[i], at, at+1)
+			}
+		}
+	}
+}
+
+func (t *Table) allRows() [][]string { return slices.Concat([][]string{t.Header}, t.Rows, t.Totals) }
+
+// figurePattern matches a number, an amount, a percentage, a dash or nothing.
+var figurePattern = regexp.MustCompile(`^-?(\$?\d[\d,.]*(e[-+]\d+)?%?)?$`)
+
+// RightAligned reports, for each column, whether it is set to the right. The first never is.
+func (t *Table) RightAligned() (right []bool) {
+	for i, row := range t.allRows() {
+		for at, cell := range row {
+			if at == len(right) {
+				right = append(right, t.AlignFigures && at > 0)
+			}
+			right[at] = right[at] && (i == 0 || figurePattern.MatchString(cell))
+		}
+	}
+	return right
+}
+
 // WriteText writes aligned columns.
 func (t *Table) WriteText(w io.Writer) error {
-	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	for _, row := range append([][]string{t.Header}, t.Rows...) {
+	rows := t.allRows()
+	right := t.RightAligned()
+	widths := make([]int, len(right))
+	for _, row := range rows {
+		for at, cell := range row {
+			widths[at] = max(widths[at], utf8.RuneCountInString(cell))
+		}
+	}
+	var out strings.Builder
+	for _, row := range rows {
 		cells := make([]string, len(row))
-		for i, cell := range row {
-			cells[i] = Printable(cell)
+		for at, cell := range row {
+			padding := strings.Repeat(" ", widths[at]-utf8.RuneCountInString(cell))
+			if right[at] {
+				cells[at] = padding + Printable(cell)
+			} else {
+				cells[at] = Printable(cell) + padding
+			}
 		}
-		fmt.Fprintln(out, strings.Join(cells, "\t"))
+		out.WriteString(strings.TrimRight(strings.Join(cells, "  "), " ") + "\n")
 	}
-	return out.Flush()
-}
-
-// Printable replaces the control characters with which a user's text could drive a terminal.
-func Printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text)
-}
-
-// Dollars writes an amount with thousands marks, and with cents if it is small.
-func Dollars(v float64) string {
-	decimals := 0
-	if math.Abs(v) < 1000 {
-		decimals = 2
-	}
-	whole, cents, _ := strings.Cut(strconv.FormatFloat(math.Abs(v), 'f', decimals, 64), ".")
-	for at := len(whole) - 3; at > 0; at -= 3 {
-		whole = whole[:at] + "," + whole[at:]
-	}
-	text := "$" + strings.TrimSuffix(whole+"."+cents, ".")
-	if v <= -0.005 {
-		return "-" + text
-	}
-	return text
-}
-
-// Percent writes a fraction to one decimal of a percent.
-func Percent(v float64) string { return fmt.Sprintf("%.1f%%", math.Round(1000*v)/10+0) }
-
-// Number writes four significant digits, with no exponent at everyday sizes.
-func Number(v float64) string {
-	if math.Abs(v) >= 1000 {
-		return strconv.FormatFloat(v, 'f', 0, 64)
-	}
-	return strconv.FormatFloat(v, 'g', 4, 64)
-}
-
-// Optional writes a number, or a dash for none.
-func Optional(v *float64) string {
-	if v == nil {
-		return "-"
-	}
-	return Number(*v)
+	_, err := io.WriteString(w, out.String())
+	return err
 }
