@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"headroom/examples"
 	"headroom/internal/backtest"
@@ -19,39 +20,53 @@ import (
 
 const dataCentreHours = 10_000
 
-func (o *Outcome) dataCentres(ctx context.Context, opts Options) error {
+// exampleScenario returns the example fleet on the prices given, or on synthetic ones.
+func exampleScenario(opts Options) (*backtest.Scenario, error) {
 	cfg, err := fleet.Parse("fleet.yaml", examples.Fleet)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	s := &backtest.Scenario{Config: cfg, DayAhead: backtest.Prices{Final: opts.Prices}}
 	if s.Plant, err = plant.Parse("plant.yaml", examples.Plant, cfg); err != nil {
+		return nil, err
+	}
+	if opts.Prices == nil {
+		const start = 412_000 // an hour at the end of 2016
+		s.DayAhead.Final = market.Synthesize(market.Span{From: start, To: start + dataCentreHours}, opts.Seed)
+	}
+	s.Span = s.Covered()
+	s.Span.To = min(s.Span.To, s.Span.From+market.Hour(cut(dataCentreHours, opts.MaxRounds)))
+	cfg.HorizonHours = int(s.Span.To - s.Span.From)
+	return s, nil
+}
+
+func (o *Outcome) dataCentres(ctx context.Context, opts Options) error {
+	s, err := exampleScenario(opts)
+	if err != nil {
+		return err
+	}
+	names := []string{fleet.SOPGD, osoco, fleet.SOPGDPlus, backtest.Naive}
+	result, err := backtest.Run(ctx, s, backtest.Options{
+		Policies: append(slices.Clone(names), backtest.BestFixed),
+		Seed:     opts.Seed,
+		Record:   true,
+		Extra:    map[string]func(uint64) backtest.Policy{osoco: func(seed uint64) backtest.Policy { return newFleetOSOCO(s, seed) }},
+	})
+	if err != nil {
 		return err
 	}
 	setting := "given prices"
 	if opts.Prices == nil {
-		const start = 412_000 // an hour at the end of 2016
-		setting, s.DayAhead.Final = "synthetic prices", market.Synthesize(market.Span{From: start, To: start + dataCentreHours}, opts.Seed)
-	}
-	s.Span = s.Covered()
-	if s.Span.To = min(s.Span.To, s.Span.From+dataCentreHours); opts.MaxRounds > 0 {
-		s.Span.To = min(s.Span.To, s.Span.From+market.Hour(opts.MaxRounds))
-	}
-	cfg.HorizonHours = int(s.Span.To - s.Span.From)
-	names := []string{fleet.SOPGD, osoco, fleet.SOPGDPlus, backtest.Naive}
-	result, err := backtest.Run(ctx, s, backtest.Options{
-		Policies: append(names[:len(names):len(names)], backtest.BestFixed), Seed: opts.Seed, Record: true,
-		Extra: map[string]func(uint64) backtest.Policy{osoco: func(seed uint64) backtest.Policy { return newFleetOSOCO(s, seed) }},
-	})
-	if err != nil {
-		return err
+		setting = "synthetic prices"
 	}
 	section := report.Section{
 		Title: "Five data centres, on " + setting,
 		Notes: append(result.GapWarnings(), "The paper gives no limits for them; these are the example's, and the plant is simulated."),
 		Charts: []report.Chart{
-			{Title: "Cumulative regret", YLabel: "$ against the best fixed allocation"}, {Title: "Money spent", YLabel: "$ an hour, running mean"},
-			{Title: "Jobs unserved", YLabel: "an hour, running mean"}, {Title: "Violations", YLabel: "hours, cumulative"},
+			{Title: "Cumulative regret", YLabel: "$ against the best fixed allocation", Zone: market.NewYork},
+			{Title: "Money spent", YLabel: "$ an hour, running mean", Zone: market.NewYork},
+			{Title: "Jobs unserved", YLabel: "an hour, running mean", Zone: market.NewYork},
+			{Title: "Violations", YLabel: "hours, cumulative", Zone: market.NewYork},
 		},
 	}
 	best := result.Score(backtest.BestFixed)
@@ -59,11 +74,13 @@ func (o *Outcome) dataCentres(ctx context.Context, opts Options) error {
 	for _, name := range names {
 		score := result.Score(name)
 		r := newResult("datacenter", setting, name, result.Hours, score.Loss-best.Loss)
-		r.Violations, r.Capture = score.Violations, &score.Capture
+		r.Violations = score.Violations
+		r.Capture = &score.Capture
 		results = append(results, r)
 		section.Notes = append(section.Notes, fmt.Sprintf("%s captures %s of the clairvoyant's saving.", name, report.Percent(score.Capture)))
-		for i, series := range append([]report.Series{backtest.Cumulative(name, score.Steps, best.Steps)}, runningFigures(cfg, score)...) {
-			section.Charts[i].Zone, section.Charts[i].Series = market.NewYork, append(section.Charts[i].Series, series)
+		regret := backtest.Cumulative(name, score.Steps, best.Steps)
+		for i, series := range append([]report.Series{regret}, runningFigures(s.Config, score)...) {
+			section.Charts[i].Series = append(section.Charts[i].Series, series)
 		}
 	}
 	o.add(section, results)
@@ -112,14 +129,15 @@ func newFleetOSOCO(s *backtest.Scenario, seed uint64) *fleetOSOCO {
 	setting.AtBaseline = p.scale(nil, truth)
 	for _, l := range cfg.Limits {
 		for _, side := range l.Sides() {
-			setting.Bounds, setting.Noise = append(setting.Bounds, side.Sign*side.Bound/l.Sensitivity), max(setting.Noise, l.Noise/l.Sensitivity)
+			setting.Bounds = append(setting.Bounds, side.Sign*side.Bound/l.Sensitivity)
+			setting.Noise = max(setting.Noise, l.Noise/l.Sensitivity)
 		}
 	}
 	for j, site := range cfg.Sites {
 		slope, _ := cfg.Marginal(j, site.MinMW, 0)
 		setting.Gradient = math.Hypot(setting.Gradient, slope)
 	}
-	p.learner = safeoco.NewOSOCO(setting, rand.New(rand.NewPCG(seed, 2)))
+	p.learner = safeoco.NewOSOCO(setting, rand.New(rand.NewPCG(seed, learnerStream)))
 	return p
 }
 

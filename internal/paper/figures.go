@@ -34,7 +34,8 @@ func (o *Outcome) plane(trials []*trial) {
 func (t *trial) regretChart(title string, power float64) report.Chart {
 	chart := report.Chart{Title: title, YLabel: "(" + t.setting + ")", XLabel: "t", LogX: true}
 	line := func(name, policy string, style report.Style, pick func([]float64) float64) {
-		runs, series := t.done[policy], report.Series{Name: name, Style: style}
+		runs := t.done[policy]
+		series := report.Series{Name: name, Style: style}
 		for k, at := range runs[0].at {
 			values := make([]float64, len(runs))
 			for i, r := range runs {
@@ -66,8 +67,9 @@ func outline(name string, style report.Style, set []cone.Constraint, inside []fl
 		angles = append(angles, 2*math.Pi*float64(k)/(rays-40))
 	}
 	for k := range 8 {
-		corner, towards := slices.Clone(inside), make([]float64, 2)
-		towards[1], towards[0] = math.Sincos((float64(k) + 0.5) * math.Pi / 4)
+		corner := slices.Clone(inside)
+		sin, cos := math.Sincos((float64(k) + 0.5) * math.Pi / 4)
+		towards := []float64{cos, sin}
 		problem := cone.Problem{Loss: &cone.Linear{Cost: towards}, Lo: []float64{-far, -far}, Hi: []float64{far, far}, Constraints: set}
 		if new(cone.Solver).Solve(corner, &problem) == nil {
 			angles = append(angles, math.Mod(math.Atan2(corner[1]-inside[1], corner[0]-inside[0])+2*math.Pi, 2*math.Pi))
@@ -76,7 +78,8 @@ func outline(name string, style report.Style, set []cone.Constraint, inside []fl
 	slices.Sort(angles)
 	for _, angle := range append(angles, angles[0]) {
 		sin, cos := math.Sincos(angle)
-		share, end := 1.0, []float64{inside[0] + far*cos, inside[1] + far*sin}
+		end := []float64{inside[0] + far*cos, inside[1] + far*sin}
+		share := 1.0
 		for i := range set {
 			share = min(share, set[i].Reach(inside, end))
 		}
@@ -111,11 +114,11 @@ func (t *trial) setCharts() []report.Chart {
 	pad := (hi - lo) / 12
 	whole := [4]float64{lo - pad, hi + pad, lo - pad, hi + pad}
 	return []report.Chart{
-		{Title: "Exploration", Window: whole, Series: []report.Series{truth, {Name: "points", Style: report.Dots, X: r.explored[0], Y: r.explored[1]}, baseline}},
+		{Title: "Exploration", Window: whole, Series: []report.Series{truth, {Name: "points", Style: report.Dots, X: r.explored.X, Y: r.explored.Y}, baseline}},
 		{Title: "The estimated sets", Window: whole, Series: sets},
 		{Title: "Their lower left corner", Window: [4]float64{lo - pad/10, lo + pad/2, lo - pad/10, lo + pad/2}, Series: sets[:4]},
 		{Title: "Trajectory", Window: whole, Series: []report.Series{
-			truth, conservative, {Name: "sampled points", Style: report.Dots, X: r.path[0], Y: r.path[1]},
+			truth, conservative, {Name: "sampled points", Style: report.Dots, X: r.path.X, Y: r.path.Y},
 			{Name: "best fixed point", Style: report.Dots, X: r.optimum[:1], Y: r.optimum[1:]},
 		}},
 	}
@@ -126,16 +129,32 @@ func (o *Outcome) growth(trials []*trial) {
 	chart := report.Chart{Title: "log10 R(T)", XLabel: "T", LogX: true}
 	var results []Result
 	for _, policy := range policies {
-		series, regrets := report.Series{Name: policy}, []float64{}
+		series := report.Series{Name: policy}
+		var regrets []float64
 		for _, t := range trials {
 			result := t.result(policy)
-			results, regrets = append(results, result), append(regrets, result.Regret)
+			results = append(results, result)
+			regrets = append(regrets, result.Regret)
 			series.Add(float64(t.rounds), math.Log10(result.Regret))
 		}
 		exponent := backtest.GrowthExponent(series.X, regrets)
-		results[len(results)-1].Exponent, chart.Series = exponent, append(chart.Series, series)
-		section.Notes = append(section.Notes, fmt.Sprintf("%s: R(T) grows as T^%s.", policy, report.Optional(exponent)))
+		results[len(results)-1].Exponent = exponent
+		chart.Series = append(chart.Series, series)
+		section.Notes = append(section.Notes, policy+": "+growthNote(exponent, len(trials)))
 	}
-	section.Charts = []report.Chart{chart}
+	if len(trials) > 1 {
+		section.Charts = []report.Chart{chart}
+	}
 	o.add(section, results)
+}
+
+// growthNote gives the fitted exponent, or the reason why there is none.
+func growthNote(exponent *float64, horizons int) string {
+	switch {
+	case exponent != nil:
+		return fmt.Sprintf("R(T) grows as T^%s.", report.Number(*exponent))
+	case horizons < 3:
+		return "there are too few horizons to fit the growth of R(T), which takes three, up to 100,000 rounds."
+	}
+	return "the growth of R(T) cannot be fitted, because it is not above 0 at every horizon."
 }

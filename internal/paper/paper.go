@@ -80,13 +80,14 @@ func Run(ctx context.Context, opts Options) (*Outcome, error) {
 }
 
 func (o *Outcome) add(section report.Section, results []Result) {
-	table := report.NewTable("setting", "policy", "T", "runs", "R(T)", "R(T)/T", "R(T)/T^(2/3)", "violations")
+	table := report.NewFigures("setting", "policy", "T", "runs", "R(T)", "R(T)/T", "R(T)/T^(2/3)", "violations")
 	for _, r := range results {
 		table.Add(r.Setting, r.Policy, strconv.Itoa(r.Rounds), strconv.Itoa(r.Runs), report.Number(r.Regret),
 			report.Number(r.RegretOverT), report.Number(r.RegretOverT23), strconv.Itoa(r.Violations))
 	}
 	section.Tables = []*report.Table{table}
-	o.Results, o.sections = append(o.Results, results...), append(o.sections, section)
+	o.Results = append(o.Results, results...)
+	o.sections = append(o.sections, section)
 }
 
 // Page returns the tables and figures.

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"headroom/internal/cone"
+	"headroom/internal/report"
 	"headroom/internal/safeoco"
 )
 
@@ -21,6 +22,14 @@ const (
 	osocoRidge = 1
 	marks      = 120
 	pathPoints = 600
+)
+
+// Each use of chance has its own stream of a run's seed, so that all policies meet the same costs and noise.
+const (
+	baselineStream = iota + 1
+	learnerStream
+	costStream
+	noiseStream
 )
 
 var policies = []string{sopgd, osoco}
@@ -84,18 +93,26 @@ func centre(rng *rand.Rand) []float64 {
 func f3(rounds int, rng *rand.Rand) func(int, []float64) {
 	order := rng.Perm(rounds)
 	return func(t int, dst []float64) {
-		sign, spread := float64(2*(order[t-1]%2)-1), math.Pow(float64(t), 0.1)
+		sign := float64(2*(order[t-1]%2) - 1)
+		spread := math.Pow(float64(t), 0.1)
 		for j := range dst {
 			dst[j] = spread*(2*rng.Float64()-1) - rng.Float64() + sign
 		}
 	}
 }
 
+// cut returns an experiment's rounds under [Options.MaxRounds].
+func cut(rounds, maxRounds int) int {
+	if maxRounds == 0 {
+		return rounds
+	}
+	return min(rounds, maxRounds)
+}
+
 func trialsOf(name string, maxRounds int) (trials []*trial) {
 	add := func(t trial) {
-		if t.experiment = name; maxRounds > 0 {
-			t.rounds = min(t.rounds, maxRounds)
-		}
+		t.experiment = name
+		t.rounds = cut(t.rounds, maxRounds)
 		if t.gradient == 0 {
 			t.gradient = math.Sqrt2 * (math.Pow(float64(t.rounds), 0.1) + 2)
 		}
@@ -107,7 +124,9 @@ func trialsOf(name string, maxRounds int) (trials []*trial) {
 			hi := lo + 0.5
 			t := trial{setting: fmt.Sprintf("c in [%g, %g]", lo, hi), set: &box, rounds: 1e6, runs: 6, costs: scaled(lo, hi, diagonal), gradient: math.Sqrt2 * hi}
 			if name == "f2" {
-				t.quadratic, t.costs, t.gradient = true, scaled(lo, hi, centre), math.Sqrt2*box.reach+2.5*hi
+				t.quadratic = true
+				t.costs = scaled(lo, hi, centre)
+				t.gradient = math.Sqrt2*box.reach + 2.5*hi
 			}
 			add(t)
 		}
@@ -130,7 +149,7 @@ type run struct {
 	// regret[k] is the regret after at[k] rounds.
 	at, regret     []float64
 	violations     int
-	explored, path [2][]float64
+	explored, path report.Series
 }
 
 func runTrials(ctx context.Context, trials []*trial, opts Options) error {
@@ -165,21 +184,25 @@ func (t *trial) loss(cost []float64) cone.Loss {
 
 // prepare gives a run its baseline, its learner and the best fixed point, which is the best for the mean cost.
 func (t *trial) prepare(r *run, policy string, seed uint64) (s safeoco.Setting, err error) {
-	r.baseline = t.set.baseline(rand.New(rand.NewPCG(seed, 1)))
+	r.baseline = t.set.baseline(rand.New(rand.NewPCG(seed, baselineStream)))
 	s = safeoco.Setting{
 		Lo: []float64{-t.set.reach, -t.set.reach}, Hi: []float64{t.set.reach, t.set.reach}, Baseline: r.baseline, Bounds: t.set.b,
 		Noise: math.Sqrt(1e-3), Gradient: t.gradient, Risk: 1e-3, Ridge: 0.5,
 	}
 	for _, a := range t.set.a {
-		s.AtBaseline, s.Sensitivity = append(s.AtBaseline, floats.Dot(a, r.baseline)), max(s.Sensitivity, floats.Norm(a, 2))
+		s.AtBaseline = append(s.AtBaseline, floats.Dot(a, r.baseline))
+		s.Sensitivity = max(s.Sensitivity, floats.Norm(a, 2))
 	}
-	if own := rand.New(rand.NewPCG(seed, 2)); policy == osoco {
+	own := rand.New(rand.NewPCG(seed, learnerStream))
+	if policy == osoco {
 		s.Ridge = osocoRidge
 		r.learner = safeoco.NewOSOCO(s, own)
 	} else {
 		r.learner = safeoco.NewPaperLearner(s, t.rounds, own)
 	}
-	cost, mean, next := make([]float64, 2), make([]float64, 2), t.costs(t.rounds, rand.New(rand.NewPCG(seed, 3)))
+	next := t.costs(t.rounds, rand.New(rand.NewPCG(seed, costStream)))
+	cost := make([]float64, 2)
+	mean := make([]float64, 2)
 	for round := 1; round <= t.rounds; round++ {
 		next(round, cost)
 		floats.AddScaled(mean, 1/float64(t.rounds), cost)
@@ -193,28 +216,30 @@ func (t *trial) play(ctx context.Context, r *run, policy string, seed uint64) er
 	if err != nil {
 		return err
 	}
-	next, noise := t.costs(t.rounds, rand.New(rand.NewPCG(seed, 3))), rand.New(rand.NewPCG(seed, 4))
-	cost, readings := make([]float64, 2), make([]float64, len(t.set.b))
-	loss, regret, exploring := t.loss(cost), 0.0, safeoco.ExplorationRounds(t.rounds)
-	// Marks and the path are spaced evenly on a log scale, where things happen.
-	nextMark, nextPoint := 10.0, 1.0
+	next := t.costs(t.rounds, rand.New(rand.NewPCG(seed, costStream)))
+	noise := rand.New(rand.NewPCG(seed, noiseStream))
+	cost := make([]float64, 2)
+	loss := t.loss(cost)
+	readings := make([]float64, len(t.set.b))
+	exploring := safeoco.ExplorationRounds(t.rounds)
+	markDue := newLogSchedule(10, t.rounds, marks)
+	pointDue := newLogSchedule(1, t.rounds, pathPoints)
+	regret := 0.0
 	for round := 1; round <= t.rounds; round++ {
-		x, crossed := r.learner.Act(), 0
+		x := r.learner.Act()
 		next(round, cost)
 		regret += loss.Value(x) - loss.Value(r.optimum)
-		for i, a := range t.set.a {
-			truth := a[0]*x[0] + a[1]*x[1]
-			if readings[i] = truth + s.Noise*noise.NormFloat64(); truth > t.set.b[i] {
-				crossed = 1
-			}
+		if t.set.measure(readings, x, s.Noise, noise) {
+			r.violations++
 		}
-		if r.violations += crossed; round <= min(exploring, pathPoints) {
-			r.explored = [2][]float64{append(r.explored[0], x[0]), append(r.explored[1], x[1])}
-		} else if float64(round-exploring) >= nextPoint {
-			r.path, nextPoint = [2][]float64{append(r.path[0], x[0]), append(r.path[1], x[1])}, nextPoint*math.Pow(float64(t.rounds), 1.0/pathPoints)
+		if round <= min(exploring, pathPoints) {
+			r.explored.Add(x[0], x[1])
+		} else if pointDue.reached(round - exploring) {
+			r.path.Add(x[0], x[1])
 		}
-		if float64(round) >= nextMark || round == t.rounds {
-			r.at, r.regret, nextMark = append(r.at, float64(round)), append(r.regret, regret), nextMark*math.Pow(float64(t.rounds), 1.0/marks)
+		if markDue.reached(round) || round == t.rounds {
+			r.at = append(r.at, float64(round))
+			r.regret = append(r.regret, regret)
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
@@ -222,6 +247,32 @@ func (t *trial) play(ctx context.Context, r *run, policy string, seed uint64) er
 		r.learner.Learn(readings, loss)
 	}
 	return nil
+}
+
+// measure writes each face's noisy reading at x, and reports whether x is outside the set.
+func (p *polygon) measure(readings, x []float64, noise float64, rng *rand.Rand) (outside bool) {
+	for i, a := range p.a {
+		truth := a[0]*x[0] + a[1]*x[1]
+		readings[i] = truth + noise*rng.NormFloat64()
+		outside = outside || truth > p.b[i]
+	}
+	return outside
+}
+
+// logSchedule picks rounds that are evenly spaced on a log scale, where things happen.
+type logSchedule struct{ next, ratio float64 }
+
+func newLogSchedule(first float64, rounds, count int) *logSchedule {
+	return &logSchedule{next: first, ratio: math.Pow(float64(rounds), 1/float64(count))}
+}
+
+// reached reports whether a round is the next one picked, and if so moves on.
+func (s *logSchedule) reached(round int) bool {
+	if float64(round) < s.next {
+		return false
+	}
+	s.next *= s.ratio
+	return true
 }
 
 func newResult(experiment, setting, policy string, rounds int, regret float64) Result {
@@ -232,11 +283,14 @@ func newResult(experiment, setting, policy string, rounds int, regret float64) R
 }
 
 func (t *trial) result(policy string) Result {
-	regret, violations := 0.0, 0
+	regret := 0.0
+	violations := 0
 	for _, r := range t.done[policy] {
-		regret, violations = regret+r.regret[len(r.regret)-1]/float64(t.runs), violations+r.violations
+		regret += r.regret[len(r.regret)-1] / float64(t.runs)
+		violations += r.violations
 	}
 	result := newResult(t.experiment, t.setting, policy, t.rounds, regret)
-	result.Runs, result.Violations = t.runs, violations
+	result.Runs = t.runs
+	result.Violations = violations
 	return result
 }
