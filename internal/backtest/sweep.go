@@ -99,14 +99,30 @@ func (v Variant) with(key, value string) (_ Variant, err error) {
 
 // SweepPage compares the variants' results in one table.
 func SweepPage(variants []Variant) *report.Page {
-	page := variants[0].Summary()
-	table := report.NewTable("setting", "policy", "loss", "against the first", "saving", "capture", "violations")
+	first := variants[0].Result
+	table := report.NewFigures("setting", "policy", "better than the first", "gain", "gain a year", "against break-even", "hours over", "loss", "capture")
+	anyOracle := false
 	for _, v := range variants {
 		for i, s := range v.Policies {
-			table.Add(v.Setting, s.Policy, report.Dollars(s.Loss), report.Dollars(s.Loss-variants[0].Policies[i].Loss),
-				report.Dollars(s.Saving), s.ofOracle(report.Percent(s.Capture)), strconv.Itoa(s.Violations))
+			captured := "-"
+			if s.HasOracle {
+				captured = report.Percent(s.Capture)
+				anyOracle = true
+			}
+			table.Add(v.Setting, s.Policy, report.WholeDollars(first.Policies[i].Loss-s.Loss),
+				report.WholeDollars(s.Saving), report.WholeDollars(v.yearly(s.Split).Total), report.WholeDollars(s.AgainstBreakEven.Total),
+				report.Count(s.perSeed(s.Violations)), report.WholeDollars(s.Loss), captured)
 		}
 	}
-	page.Sections = []report.Section{{Tables: []*report.Table{table}}}
+	if !anyOracle {
+		table.Drop("capture")
+	}
+	notes := []string{
+		"Gain is against each setting's own baseline. All but the gain a year are for this run" + first.featured().ifSeeded(", and each is the mean of the seeds") + ".",
+		"In the first setting: " + first.baselineSentence() + " " + first.breakEvenSentence(),
+	}
+	page := first.emptyPage()
+	page.Warnings = append(first.lengthWarnings(), page.Warnings...)
+	page.Sections = []report.Section{{Tables: []*report.Table{table}, Notes: append(notes, first.scalingNote()...)}}
 	return page
 }
