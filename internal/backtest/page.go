@@ -40,7 +40,7 @@ func (r *Result) page(withCharts bool) *report.Page {
 		detail = []report.Section{r.limitCharts(s), r.siteCharts(s), r.peakSection(s)}
 	}
 	page := r.emptyPage()
-	page.Warnings = slices.Concat(r.crossingWarnings(s), r.lengthWarnings(), page.Warnings)
+	page.Warnings = slices.Concat(r.crossingWarnings(s), page.Warnings, r.lengthWarnings())
 	page.Sections = slices.Concat([]report.Section{
 		r.headline(s), r.billSection(s), r.crossingSection(s), months, r.siteSection(s), r.worthSection(s), r.orderSection(), policies,
 	}, detail)

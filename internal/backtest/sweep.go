@@ -122,7 +122,7 @@ func SweepPage(variants []Variant) *report.Page {
 		"In the first setting: " + first.baselineSentence() + " " + first.breakEvenSentence(),
 	}
 	page := first.emptyPage()
-	page.Warnings = append(first.lengthWarnings(), page.Warnings...)
+	page.Warnings = append(page.Warnings, first.lengthWarnings()...)
 	page.Sections = []report.Section{{Tables: []*report.Table{table}, Notes: append(notes, first.scalingNote()...)}}
 	return page
 }
