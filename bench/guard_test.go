@@ -38,15 +38,17 @@ func BenchmarkGuard(b *testing.B) {
 			r := newGuardRig(b, fleets)
 			r.postgres.Halt(syscall.SIGINT)
 			defer r.keepReporting()()
+			began, busy := time.Now(), r.daemonSeconds()
 			delays := make([]float64, trials)
 			for k := range delays {
 				delays[k] = 1000 * r.trial(k).Seconds()
 			}
+			metric(b, (r.daemonSeconds()-busy)/time.Since(began).Seconds(), "daemon-cores")
 			slices.Sort(delays)
 			metric(b, delays[trials/2], "ms-median")
 			metric(b, delays[trials*99/100-1], "ms-p99")
 			metric(b, delays[trials-1], "ms-worst")
-			require.Less(b, delays[trials*99/100-1], 1000.0)
+			require.Less(b, delays[trials*99/100-1], 1000.0, "the 99th percentile, in ms")
 		})
 	}
 }
@@ -64,7 +66,10 @@ type guardRig struct {
 	b        *testing.B
 	fleets   int
 	postgres *embedded.Postgres
-	conn     *nats.Conn
+	// daemon is the address of its metrics.
+	daemon string
+	// conn carries the readings under trial, and others the rest.
+	conn, others *nats.Conn
 	// runs has a line for each run of the agent's command.
 	runs chan string
 	// mw is the target of the last run.
@@ -80,6 +85,10 @@ func newGuardRig(b *testing.B, fleets int) *guardRig {
 	r.conn, err = nats.Connect(address)
 	require.NoError(b, err)
 	b.Cleanup(r.conn.Close)
+	r.others, err = nats.Connect(address)
+	require.NoError(b, err)
+	b.Cleanup(r.others.Close)
+	r.daemon = listen
 
 	for i := range fleets {
 		text := strings.Replace(string(examples.Fleet), "ny5", fmt.Sprint("f", i), 1)
@@ -106,6 +115,10 @@ func newGuardRig(b *testing.B, fleets int) *guardRig {
 		"--reapply", "0", "--", "sh", "-c", `echo $HEADROOM_MW >"$0"`, pipe)
 	r.mw = r.nextRun()
 	return r
+}
+
+func (r *guardRig) daemonSeconds() float64 {
+	return testenv.Metric(r.daemon, "process_cpu_seconds_total")
 }
 
 func (r *guardRig) nextRun() (mw float64) {
@@ -149,7 +162,7 @@ func (r *guardRig) keepReporting() (stop func()) {
 			}
 			for ; float64(sent) < time.Since(began).Seconds()*5*float64(r.fleets); sent++ {
 				t := reading(cfg, truth, rng, fmt.Sprint(sent), market.HourOf(time.Now()).Time(), cfg.Baseline())
-				if r.conn.Publish(wire.Subjects{Fleet: fmt.Sprint("f", sent%r.fleets)}.Telemetry(), marshal(r.b, t)) != nil {
+				if r.others.Publish(wire.Subjects{Fleet: fmt.Sprint("f", sent%r.fleets)}.Telemetry(), marshal(r.b, t)) != nil {
 					return
 				}
 			}
