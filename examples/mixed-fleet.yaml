@@ -12,7 +12,7 @@ sites:
     max_mw: 25
     baseline_mw: 11
     step_mw: 2
-    static_cap_mw: 15
+    static_cap_mw: 21
     value_per_mwh: {signal: hash-price, default: 60}
     adder_per_mwh: 8
     demand_charges: [{per_kw_month: 4}]
@@ -23,7 +23,7 @@ sites:
     max_mw: 19
     baseline_mw: 7
     step_mw: 1.5
-    static_cap_mw: 10
+    static_cap_mw: 11.5
     value_per_mwh: {signal: hash-price, default: 60}
     adder_per_mwh: 10
     demand_charges: [{per_kw_month: 6, hours: "07-22", weekdays: true}]
