@@ -19,6 +19,34 @@ groups:
         annotations:
           summary: "A meter of {{ $labels.fleet }} read beyond its limit."
           runbook: "The fleet is at its baseline and is relearning. Run scheduler status and find out what changed in the plant."
+      - alert: HeadroomGuarding
+        expr: max by (fleet) (max_over_time(headroom_guard_active[10m])) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The guard has bounded the sites of {{ $labels.fleet }}."
+          runbook: "A reading was well beyond a limit. The bounds last for the hour; find out what changed."
+      - alert: HeadroomBudgetOverspent
+        expr: max by (fleet) (headroom_crossings_last_year) > max by (fleet) (headroom_crossings_budget)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.fleet }} has crossed its limits more often than crossings_per_year."
+          runbook: "The reserve has widened by itself. Look at what moved in those hours, and whether a signal would foresee it."
+      - alert: HeadroomSiteNotFollowing
+        expr: >-
+          increase(headroom_alerts_total{kind=~"site-not-following"}[25h]) > 0
+          or (headroom_alerts_total{kind=~"site-not-following"} > 0 and on (job, instance) time() - process_start_time_seconds < 25 * 3600)
+        labels: {severity: warning}
+        annotations:
+          summary: "A site of {{ $labels.fleet }} is not following its allocation."
+          runbook: "scheduler status names it. Look at its agent and its command."
+      - alert: HeadroomInputMissing
+        expr: >-
+          increase(headroom_alerts_total{kind=~"signal-default|background-signal-missing|no-load"}[25h]) > 0
+          or (headroom_alerts_total{kind=~"signal-default|background-signal-missing|no-load"} > 0 and on (job, instance) time() - process_start_time_seconds < 25 * 3600)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.fleet }} is deciding without a signal or the load forecast."
+          runbook: "scheduler status names it. Look at its feed."
       - alert: HeadroomNoLeader
         expr: >-
           max by (fleet) (headroom_leader) == 0
@@ -66,8 +94,8 @@ groups:
           runbook: "The sites were at their fallback. Look in the log for the outage; if there was none, lengthen lead."
       - alert: HeadroomLimitInDoubt
         expr: >-
-          increase(headroom_alerts_total{kind=~"meter-.*|noise-too-low|plant-changed"}[2h]) > 0
-          or (headroom_alerts_total{kind=~"meter-.*|noise-too-low|plant-changed"} > 0 and on (job, instance) time() - process_start_time_seconds < 2 * 3600)
+          increase(headroom_alerts_total{kind=~"meter-.*|noise-too-low|plant-changed|background-found"}[2h]) > 0
+          or (headroom_alerts_total{kind=~"meter-.*|noise-too-low|plant-changed|background-found"} > 0 and on (job, instance) time() - process_start_time_seconds < 2 * 3600)
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.fleet }}: {{ $labels.kind }}."

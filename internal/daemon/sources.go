@@ -34,6 +34,13 @@ func (l *leader) sources(ctx context.Context, h market.Hour) (s engine.Sources, 
 			return s, err
 		}
 	}
+	guards, err := l.Store.Guards(ctx, cfg.Fleet, market.Span{From: h - engine.Window, To: h})
+	if err != nil {
+		return s, err
+	}
+	for _, guarded := range guards {
+		s.Guarded = append(s.Guarded, market.HourOf(guarded.Hour))
+	}
 	s.DayAhead, err = l.Store.Prices(ctx, l.DayAhead, market.Span{From: from, To: s.End})
 	return s, err
 }

@@ -98,6 +98,10 @@ func TestAnHourTeachesOnlyIfItsDrawIsKnown(t *testing.T) {
 		"partly applied": {func(_ *rig, t *wire.Telemetry, mw []float64) {
 			t.AppliedMW = map[string]float64{"genesee": mw[0]}
 		}, false},
+		"guarded": {func(r *rig, _ *wire.Telemetry, _ []float64) {
+			r.deliver()
+			r.guarded = []market.Hour{r.now}
+		}, false},
 		"revised": {func(r *rig, _ *wire.Telemetry, _ []float64) {
 			r.deliver()
 			r.step(journal.Event{Override: &journal.Override{Kind: journal.Hold}})

@@ -83,6 +83,15 @@ func (e *Engine) delivered(h market.Hour) {
 	}
 }
 
+func (e *Engine) markGuarded(hours []market.Hour) {
+	for _, h := range hours {
+		if r := e.Hours.at(h); r != nil {
+			r.Guarded = true
+			e.changed(r)
+		}
+	}
+}
+
 // WasDelivered reports whether any revision of an open hour was delivered.
 func (e *Engine) WasDelivered(h market.Hour) bool {
 	r := e.Hours.at(h)

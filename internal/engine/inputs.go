@@ -20,6 +20,8 @@ type Sources struct {
 	Signals map[market.Hour]fleet.Values
 	// Load is the state's load. [tag.Reads] says which hours are read, and only what was known is used.
 	Load market.LoadSeries
+	// Guarded lists the open hours that had a guard.
+	Guarded []market.Hour
 }
 
 // Inputs returns the event that decides hour h.
@@ -33,6 +35,11 @@ func (e *Engine) Inputs(h market.Hour, from Sources) journal.Event {
 	}
 	if e.Config.PaysCapacity() {
 		addTagChances(in, from.Load)
+	}
+	for _, guarded := range from.Guarded {
+		if r := e.Hours.at(guarded); r != nil && !r.Guarded {
+			in.Guarded = append(in.Guarded, guarded)
+		}
 	}
 	return journal.Event{Decide: in}
 }
@@ -75,6 +82,7 @@ func (e *Engine) admitHour(in *journal.Decide, alerts *alerts) (agenda, error) {
 		}
 	}
 	e.Orders = e.Orders.EndingAfter(in.Hour - 1) // the hour before may still be revised
+	e.markGuarded(in.Guarded)
 	e.findStrays(in.Hour, alerts)
 	due := agenda{hours: []market.Hour{in.Hour}, stop: e.updateLimits(alerts)}
 	outlooks := e.outlooks(in)

@@ -20,6 +20,8 @@ type record struct {
 	// Fallback is left out where it is the usual one.
 	Fallback []float64 `json:"fallback,omitempty"`
 	Shadow   bool      `json:"shadow,omitempty"`
+	// Guarded is set if a guard may have moved the sites away from what was asked.
+	Guarded bool `json:"guarded,omitempty"`
 	// Delivered is set once NATS has acknowledged a revision in time.
 	Delivered bool    `json:"delivered,omitempty"`
 	Applied   []tally `json:"applied,omitempty"`
@@ -46,7 +48,7 @@ type tally struct {
 
 // bind works out what the limits see of the hour. It must follow every change.
 func (r *record) bind(cfg *fleet.Config) {
-	steady := r.Revision == 1 && !r.Shadow
+	steady := r.Revision == 1 && !r.Shadow && !r.Guarded
 	r.known = limit.Hour{
 		Hour:    r.Hour,
 		Steady:  steady,

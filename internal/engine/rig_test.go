@@ -25,6 +25,7 @@ type rig struct {
 	plant   *plant.Plant
 	prices  market.Series
 	signals map[market.Hour]fleet.Values
+	guarded []market.Hour
 	rng     *rand.Rand
 	// now is the last hour decided, which is running.
 	now market.Hour
@@ -69,7 +70,7 @@ func (r *rig) configure(cfg *fleet.Config) engine.Output {
 // decide begins the next hour, with nothing delivered yet.
 func (r *rig) decide() engine.Output {
 	r.now++
-	return r.step(r.Inputs(r.now, engine.Sources{DayAhead: r.prices, Signals: r.signals, End: market.DayAheadEnd(r.now)}))
+	return r.step(r.Inputs(r.now, engine.Sources{DayAhead: r.prices, Signals: r.signals, Guarded: r.guarded, End: market.DayAheadEnd(r.now)}))
 }
 
 func (r *rig) deliver() { r.step(journal.Event{Delivered: &journal.Delivered{Hour: r.now}}) }

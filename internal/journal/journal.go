@@ -52,6 +52,8 @@ type Decide struct {
 	DayStart map[string]float64 `json:"day_start,omitempty"`
 	// TagChances holds, from Hour on, the chance that each hour is the capacity tag.
 	TagChances []float64 `json:"tag_chances,omitempty"`
+	// Guarded lists the earlier hours that are newly known to have had a guard.
+	Guarded []market.Hour `json:"guarded,omitempty"`
 	// NoLoad is set if the hour could be the tag, and there is no load forecast to judge it by.
 	NoLoad bool `json:"no_load,omitempty"`
 }

@@ -106,7 +106,7 @@ var AlertKinds = []AlertKind{
 	OverLimit, BaselineOverLimit, PlantChanged, NoiseTooLow, MeterStuck, MeterSilent, MeterImplausible,
 	BackgroundFound, BudgetOverspent, BackgroundSignalMissing, MeterShowsMoreRoom, MeterSuspect,
 	NoPrice, GaveUp, ConfigChanged, HoursMissed, SnapshotRebuilt,
-	NotFollowing, SignalDefault, TagLikely, NoLoad,
+	NotFollowing, SignalDefault, TagLikely, NoLoad, Guarded,
 }
 
 // Alert tells the operator of something that needs a look.
