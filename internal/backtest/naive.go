@@ -53,10 +53,8 @@ func (n *naive) Decide(h market.Hour) (Choice, error) {
 }
 
 func (n *naive) slot(h market.Hour) plan.Slot {
-	slot := n.scenario.foreseenSlot(h)
-	if price := make([]float64, len(n.zones)); n.scenario.DayAhead.posted().Fill(price, h, n.zones) {
-		slot.Price = price
-	}
+	slot := n.scenario.slot(h, priceAt(n.scenario.DayAhead.posted(), h, n.zones))
+	slot.TagChance = 0 // that is hindsight
 	return slot
 }
 

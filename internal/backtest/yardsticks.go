@@ -35,10 +35,7 @@ func newTruth(s *Scenario) truth {
 // slot returns an hour with the price that it settles at, and the plant's own limits.
 func (tr *truth) slot(h market.Hour) plan.Slot {
 	s := tr.scenario
-	slot := s.settledSlot(h)
-	if price := make([]float64, len(tr.zones)); s.paid().Fill(price, h, tr.zones) {
-		slot.Price = price
-	}
+	slot := s.slot(h, priceAt(s.paid(), h, tr.zones))
 	if tr.limits == nil || tr.varies() {
 		tr.limits = tr.limitsAt(slot.Fleet, int(h-s.Span.From))
 	}
@@ -136,6 +133,15 @@ func safetyFirst(solve func(*plan.Horizon) plan.Plan, horizon *plan.Horizon) pla
 	return solve(&unramped)
 }
 
+// priceAt returns each site's price, or nil if any is missing.
+func priceAt(series market.Series, h market.Hour, zones []market.Zone) []float64 {
+	price := make([]float64, len(zones))
+	if !series.Fill(price, h, zones) {
+		return nil
+	}
+	return price
+}
+
 // slotsOf lays out a span of hours.
 func slotsOf(span market.Span, slotAt func(market.Hour) plan.Slot) []plan.Slot {
 	slots := slices.Grow([]plan.Slot(nil), int(span.To-span.From))
@@ -144,9 +150,3 @@ func slotsOf(span market.Span, slotAt func(market.Hour) plan.Slot) []plan.Slot {
 	}
 	return slots
 }
-
-// settledSlot returns an hour with no price or limits, and all else as it turned out.
-func (s *Scenario) settledSlot(h market.Hour) plan.Slot { return plan.NewSlot(s.Config, h, nil) }
-
-// foreseenSlot returns hour h with no price or limits, as it looks when an earlier hour is decided.
-func (s *Scenario) foreseenSlot(h market.Hour) plan.Slot { return plan.NewSlot(s.Config, h, nil) }

@@ -36,6 +36,15 @@ func (c *Constraint) Excess(x []float64) float64 {
 	return c.linear(x) + math.Sqrt(sq) - c.B
 }
 
+// Margin returns F·(1, u), in the memory of dst.
+func (c *Constraint) Margin(dst, x []float64) []float64 {
+	dst = dense.Resize(dst, c.Order())
+	for i := range dst {
+		dst[i] = c.rowAt(i, x)
+	}
+	return dst
+}
+
 // ExcessApart writes to each dst[k] the excess at x, with the variable at Index[k] alone taken from other.
 func (c *Constraint) ExcessApart(dst, x, other []float64) {
 	clear(dst)

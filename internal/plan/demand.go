@@ -252,7 +252,7 @@ func (l *layout) explainShortfall(plan *Plan) {
 		hours = l.horizon.today() // a limit may be in the way in any hour that is left
 	}
 	penalty := l.penalty(missed.rank)
-	worth := l.worth(hours)
+	worth := l.worth(l.binding(hours))
 
 	// The cause is the limit that holds the demand's sites back hardest. Beside a penalty, a price is no cause.
 	hardest := 0.0

@@ -32,17 +32,18 @@ type limitSet struct {
 	taken []int
 }
 
-// limitRow is a constraint on a slot's sites, and the place among the slot's limits of the one that it comes from.
+// limitRow is a constraint on a slot's sites.
 type limitRow struct {
 	cone.Constraint
-	limit int
+	// limit is the place among the slot's limits of the one that it comes from, and dropped its pinned site, or −1.
+	limit, dropped int
 }
 
 // owner ties a constraint of the problem to its period and its limit.
-type owner struct{ constraint, period, limit int }
+type owner struct{ constraint, period, limit, dropped int }
 
 func (l *layout) addLimit(p int, row *limitRow) {
-	l.owners = append(l.owners, owner{constraint: len(l.Constraints), period: p, limit: row.limit})
+	l.owners = append(l.owners, owner{constraint: len(l.Constraints), period: p, limit: row.limit, dropped: row.dropped})
 	c := row.Constraint
 	if l.periods[p].at > 0 {
 		c.Index = l.shifted(&l.periods[p], c.Index, -1)
@@ -102,7 +103,7 @@ func (l *layout) newLimitSet(slot *Slot, given []cone.Constraint, narrows, spare
 
 	dropouts := 0
 	for k := range given {
-		s.add(limitRow{given[k], k})
+		s.add(limitRow{Constraint: given[k], limit: k, dropped: -1})
 		dropouts += len(given[k].Index)
 	}
 	if l.horizon.AnySite {
@@ -174,6 +175,7 @@ func (l *layout) dropout(s *limitSet, k, position int) (row limitRow, matters bo
 		return row, false
 	}
 	row.limit = k
+	row.dropped = c.Index[position]
 	row.Index = l.ints.Take(len(c.Index))
 	row.A = l.floats.Take(len(c.Index))
 	row.F = l.floats.Take(len(c.F))
@@ -255,14 +257,26 @@ func (l *layout) binds(constraint int) bool {
 	return c.Excess(l.x) > -1e-5*size
 }
 
-// worth returns the multipliers of the first slot's limits, their dropouts included, summed over so many periods.
-func (l *layout) worth(periods int) []float64 {
-	worth := make([]float64, len(l.horizon.Slots[0].Limits))
+// binding lists the limits and dropouts that bind in so many periods. It leaves out
+// a period whose constraints cannot be matched with the first slot's.
+func (l *layout) binding(periods int) (binding []Binding) {
+	limits := len(l.horizon.Slots[0].Limits)
 	for _, o := range l.owners {
-		alike := len(l.periods[o.period].limits.given) == len(worth)
-		if m := l.solver.Multipliers[o.constraint]; o.period < periods && alike && m != 0 && l.binds(o.constraint) {
-			worth[o.limit] += m
+		if o.period >= periods || len(l.periods[o.period].limits.given) != limits {
+			continue
 		}
+		if worth := l.solver.Multipliers[o.constraint]; worth != 0 && l.binds(o.constraint) {
+			binding = append(binding, Binding{Limit: o.limit, Dropped: o.dropped, Worth: worth})
+		}
+	}
+	return binding
+}
+
+// worth adds up each of the first slot's limits and its dropouts.
+func (l *layout) worth(binding []Binding) []float64 {
+	worth := make([]float64, len(l.horizon.Slots[0].Limits))
+	for _, b := range binding {
+		worth[b.Limit] += b.Worth
 	}
 	return worth
 }

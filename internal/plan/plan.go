@@ -66,6 +66,8 @@ type Plan struct {
 	MW [][]float64
 	// Worth holds, for each of the first slot's Limits, the dollars that one more unit of it would save.
 	Worth []float64
+	// Binding splits Worth among the points at which the limits bind.
+	Binding []Binding
 	// Premium holds, for each site, what a MWh in the first slot costs beyond its price: less
 	// than 0 if it saves drawing that energy later in the day. It is nil unless a daily energy is met.
 	Premium []float64
@@ -75,6 +77,13 @@ type Plan struct {
 	Short bool
 	// Cause, if Short is set, is the place among the first slot's Limits of the one that is most in the way, or −1.
 	Cause int
+}
+
+// Binding is one of the first slot's Limits, at the planned draw or with one site at its fallback.
+type Binding struct {
+	// Limit is its place among the Limits, and Dropped is the site, or −1.
+	Limit, Dropped int
+	Worth          float64
 }
 
 // First returns the first slot's draw, or nil.

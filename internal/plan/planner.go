@@ -108,9 +108,11 @@ func (l *layout) plan() Plan {
 		plan.PeakMW = append(plan.PeakMW, l.snapped(peak))
 	}
 	if l.first == nil {
-		plan.Worth = l.worth(1)
+		plan.Binding = l.binding(1)
+		plan.Worth = l.worth(plan.Binding)
 	}
 	if l.elastic {
+		plan.Binding = nil // its multipliers may answer to a penalty
 		l.tameWorth(plan.Worth)
 		l.explainShortfall(&plan)
 	}

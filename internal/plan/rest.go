@@ -13,6 +13,9 @@ const (
 	// quantiles is the most periods that stand for one kind of hour, and allQuantiles about the most for all kinds.
 	quantiles    = 8
 	allQuantiles = 16
+	// peakCaution is the share of the month's remaining hours that a peak is credited with.
+	// A peak can be raised later but never lowered, so in doubt it pays to wait.
+	peakCaution = 0.85
 )
 
 // restOfMonth stands for the hours between the planned slots and the end of their
@@ -95,16 +98,16 @@ func (r *restOfMonth) sortHours(charges []fleet.Charge, span market.Span) {
 	r.kindAt = [2][24]int{}
 	windowed := slices.ContainsFunc(charges, func(c fleet.Charge) bool { return c.Hours != nil || c.Weekdays })
 	for h := span.From; h < span.To; h++ {
-		r.hours++
+		r.hours += peakCaution
 		if !windowed && len(r.kinds) > 0 {
-			r.kinds[0].hours++
+			r.kinds[0].hours += peakCaution
 			continue
 		}
 		known := r.place(h)
 		if *known == 0 {
 			*known = 1 + r.kindOf(charges, h)
 		}
-		r.kinds[*known-1].hours++
+		r.kinds[*known-1].hours += peakCaution
 	}
 }
 

@@ -14,7 +14,7 @@ const (
 	// calmShare is the share of an hour's saving that may be given up to leave targets as they are.
 	calmShare = 0.003
 	// cushion is the share by which a new target's margins are widened, so that the next readings leave it certified.
-	cushion = 0.05
+	cushion = 0.02
 	// pinnedCushion is the share of that which is asked for beside sites that keep their target.
 	pinnedCushion = 0.3
 	// nearShare is the largest move that a site is spared, as a share of its draw.

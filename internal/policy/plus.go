@@ -29,28 +29,25 @@ func soPGDPlus(set *certifiedSet, last []float64, rng *rand.Rand) Proposal {
 
 // explore returns the proposal with a probe in place of its draw, if there is one worth taking.
 func explore(set *certifiedSet, best *plan.Plan, proposal Proposal, rng *rand.Rand) (explored Proposal, taken bool) {
-	if !set.mayProbe(best, rng) {
-		return proposal, false
-	}
-	p, found := findProbe(set, best, rng)
-	if !found || !p.worthTaking(set, best, rng) {
+	mw := chooseProbe(set, best, rng)
+	if mw == nil {
 		return proposal, false
 	}
 	if best.MW != nil && set.first.Fleet.Deferrable() && !best.Short {
-		rest := set.planner.After(set.horizon, p.mw)
+		rest := set.planner.After(set.horizon, mw)
 		if rest.MW == nil {
 			return proposal, false
 		}
 		proposal.Later = rest.MW[1:]
 	}
-	if slices.Equal(p.mw, set.first.Fallback) && !set.holds(p.mw) {
+	if slices.Equal(mw, set.first.Fallback) && !set.holds(mw) {
 		if best.MW == nil {
 			return proposal, false
 		}
 		// Under drift the certified set can move away from the baseline, which is allowed all the same.
 		return Proposal{Reason: "no certified point is clearly better than the baseline"}, true
 	}
-	proposal.MW = p.mw
+	proposal.MW = mw
 	proposal.Exploring = true
 	return proposal, true
 }

@@ -18,9 +18,7 @@ const (
 	// probePatience is the number of readings at which a probe may cost half of what it hopes to find.
 	probePatience = 168
 	// eagerReadings is the number of readings at which a calm policy looks for a probe in every other hour.
-	eagerReadings = 200.0
-	// eagerDeferring is the same for a fleet that defers work, which moves more anyway.
-	eagerDeferring = 1000.0
+	eagerReadings = 500.0
 )
 
 // probe is a point that would teach something.
@@ -32,25 +30,32 @@ type probe struct {
 	hoped float64
 }
 
-// mayProbe reports whether to look for a probe in this hour. A probe never sets a peak. It
-// also changes the sites' targets twice, so a calm policy looks less often as its readings grow.
-func (s *certifiedSet) mayProbe(best *plan.Plan, rng *rand.Rand) bool {
-	switch {
-	case best.MW == nil:
-		return true
-	case s.horizon.SetsPeak(best.First()):
-		return false
-	case best.Short || !s.calm():
-		return true
+// chooseProbe returns a draw to take in place of the best one, for what it will teach, or nil. A probe never sets a peak.
+func chooseProbe(set *certifiedSet, best *plan.Plan, rng *rand.Rand) []float64 {
+	if best.MW != nil && set.horizon.SetsPeak(best.First()) {
+		return nil
 	}
-	eager := eagerReadings
-	if s.first.Fleet.Deferrable() {
-		eager = eagerDeferring
-	} else if slices.ContainsFunc(s.first.Fleet.Sites, func(site fleet.Site) bool { return site.Throughput != nil }) {
-		// Such a site follows every change of price, so a probe adds no change.
-		return true
+	if set.calm() && best.MW != nil && !best.Short {
+		if mw := findLesson(set, best, rng); mw != nil {
+			return mw
+		}
+		if rng.Float64() >= set.eagerness() {
+			return nil
+		}
 	}
-	return rng.Float64()*(eager+float64(s.fewestReadings())) < eager
+	if p, found := findProbe(set, best, rng); found && p.worthTaking(set, best, rng) {
+		return p.mw
+	}
+	return nil
+}
+
+// eagerness is the chance that a calm policy samples the limits in an hour.
+// A probe changes the sites' targets twice, so it falls as the readings grow.
+func (s *certifiedSet) eagerness() float64 {
+	if slices.ContainsFunc(s.first.Fleet.Sites, func(site fleet.Site) bool { return site.Throughput != nil }) {
+		return 1 // such a site follows every change of price anyway
+	}
+	return eagerReadings / (eagerReadings + float64(s.fewestReadings()))
 }
 
 // findProbe solves against sampled limits, and goes from the fallback towards
