@@ -1,7 +1,7 @@
 """Solves Headroom's hourly problems with one parametrised cvxpy problem.
 
-Usage: solver_peer.py INSTANCES.json SOLVER. Prints the seconds per solve, with
-the one-off compilation left out, and each objective.
+Usage: solver_peer.py INSTANCES.json SOLVER. Prints the processor seconds per
+solve, with the one-off compilation left out, and each objective.
 """
 
 import json
@@ -42,6 +42,6 @@ def solve(values):
 
 
 solve(inputs[0])
-began = time.perf_counter()
+began = time.process_time()
 objectives = [solve(values) for values in inputs]
-json.dump({"seconds": (time.perf_counter() - began) / len(inputs), "objectives": objectives}, sys.stdout)
+json.dump({"seconds": (time.process_time() - began) / len(inputs), "objectives": objectives}, sys.stdout)

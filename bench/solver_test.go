@@ -3,8 +3,8 @@ package bench
 import (
 	"encoding/json"
 	"fmt"
-	"math"
 	"math/rand/v2"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -43,21 +43,39 @@ func instanceOf(d *engine.Decision) instance {
 	return in
 }
 
-// collect runs so-pgd-plus on real prices, and keeps the problem of every stride-th hour after the first skip.
-func collect(b *testing.B, cfg *fleet.Config, p *plant.Plant, skip, stride, count int) (instances []instance, secondsPerHour float64) {
+// processorSeconds is like seconds, but leaves out the time in which other programs ran.
+func processorSeconds(do func()) float64 {
+	used := func() float64 {
+		var usage syscall.Rusage
+		_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it cannot fail for this process
+		return float64(usage.Utime.Nano()+usage.Stime.Nano()) / 1e9
+	}
+	before := used()
+	do()
+	return used() - before
+}
+
+// play runs so-pgd-plus on real prices until visit returns false, and returns the processor seconds that an hour took.
+func play(b *testing.B, cfg *fleet.Config, p *plant.Plant, visit func(t int, d *engine.Decision, prices market.Series) bool) float64 {
 	prices, err := market.Load(testenv.Mirror(b, "public/csv/damlbmp"), market.DayAhead)
 	require.NoError(b, err)
 	e, err := engine.New(cfg)
 	require.NoError(b, err)
-	rng, values, t := rand.New(rand.NewPCG(1, 1)), make([]float64, len(cfg.Limits)), 0
-	for ; len(instances) < count; t++ {
+	rng := rand.New(rand.NewPCG(1, 1))
+	values := make([]float64, len(cfg.Limits))
+	spent := 0.0
+	for t := 0; ; t++ {
 		h := prices[t].Hour
+		sources := engine.Sources{DayAhead: prices, End: h + 1}
+		if cfg.Plans() {
+			sources.End = market.DayAheadEnd(h)
+		}
 		var out engine.Output
-		secondsPerHour += seconds(func() { out, err = e.Step(e.Inputs(h, engine.Sources{DayAhead: prices, End: h + 1})) })
+		spent += processorSeconds(func() { out, err = e.Step(e.Inputs(h, sources)) })
 		require.NoError(b, err)
 		d := out.Decisions[0]
-		if t >= skip && t%stride == 0 {
-			instances = append(instances, instanceOf(d))
+		if !visit(t, d, prices) {
+			return spent / float64(t+1)
 		}
 		_, err = e.Step(journal.Event{Delivered: &journal.Delivered{Hour: h}})
 		require.NoError(b, err)
@@ -69,7 +87,17 @@ func collect(b *testing.B, cfg *fleet.Config, p *plant.Plant, skip, stride, coun
 		}
 		e.Observe(o)
 	}
-	return instances, secondsPerHour / float64(t)
+}
+
+// collect keeps the problem of every stride-th hour after the first skip.
+func collect(b *testing.B, cfg *fleet.Config, p *plant.Plant, skip, stride, count int) (instances []instance, secondsPerHour float64) {
+	secondsPerHour = play(b, cfg, p, func(t int, d *engine.Decision, _ market.Series) bool {
+		if t >= skip && t%stride == 0 {
+			instances = append(instances, instanceOf(d))
+		}
+		return len(instances) < count
+	})
+	return instances, secondsPerHour
 }
 
 // large is the example's kind of site a hundred times over, under fifty limits that each bear on a fifth of them.
@@ -118,7 +146,7 @@ func compareSolvers(b *testing.B, cfg *fleet.Config, instances []instance, whole
 		}
 	}
 	metric(b, testing.AllocsPerRun(1, solveAll), "allocs")
-	ours := median(9, func() float64 { return seconds(solveAll) }) / float64(len(instances))
+	ours := median(9, func() float64 { return processorSeconds(solveAll) }) / float64(len(instances))
 	metric(b, ours*1e6, "µs/solve")
 	metric(b, whole*1e6, "µs/whole-hour")
 
@@ -133,25 +161,5 @@ func compareSolvers(b *testing.B, cfg *fleet.Config, instances []instance, whole
 		Instances []instance `json:"instances"`
 	}{lo, hi, cfg.Objective.JobValue * cfg.Objective.JobsPerHour, cfg.Objective.JobValue * throughput.Scale, throughput.Rate, instances})
 	require.NoError(b, err)
-	path, fastest, worst := testenv.File(b, "instances.json", string(body)), math.Inf(1), 0.0
-	for _, solver := range []string{"CLARABEL", "ECOS"} {
-		var peer struct {
-			Seconds    float64
-			Objectives []*float64
-		}
-		require.NoError(b, json.Unmarshal([]byte(testenv.Run(b, 0, nil, python(b), "solver_peer.py", path, solver).Stdout.String()), &peer))
-		failed := 0.0
-		for i, objective := range peer.Objectives {
-			if objective == nil {
-				failed++
-			} else {
-				worst = max(worst, math.Abs(*objective-objectives[i])/math.Abs(*objective))
-			}
-		}
-		fastest = min(fastest, peer.Seconds)
-		metric(b, peer.Seconds*1e6, "µs/"+solver)
-		metric(b, failed, "unsolved/"+solver)
-	}
-	metric(b, fastest/ours, "times-faster")
-	metric(b, worst*1e6, "ppm-apart")
+	comparePeers(b, "solver_peer.py", string(body), ours, objectives, "CLARABEL", "ECOS")
 }

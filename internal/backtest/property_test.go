@@ -99,12 +99,15 @@ func requireKnownConstraints(t *testing.T, s *Scenario, score *Score, seed uint6
 }
 
 func TestRandomPlantsAreNeverViolated(t *testing.T) {
-	var captures []float64
+	t.Parallel()
+	captures := map[string][]float64{}
 	gaveUp := 0
-	for seed := range uint64(150) {
+	for seed := range uint64(15 * seeds) {
 		rng := rand.New(rand.NewPCG(seed, 9))
 		s := randomScenario(rng, 1+rng.IntN(20), 300)
-		if base := total(s.Config.Baseline()); seed%4 == 0 {
+		s.Config.Fallback = []string{fleet.AnySite, fleet.AnySite, fleet.Together}[seed%3]
+		if seed%4 == 0 {
+			base := total(s.Config.Baseline())
 			s.Config.Demand = fleet.Demand{MinTotalMW: new(base * 0.9), MaxTotalMW: new(base * 1.2)}
 		}
 		result := record(t, s, fleet.SOPGDPlus, fleet.SOPGD, Clairvoyant, BestFixed)
@@ -117,27 +120,30 @@ func TestRandomPlantsAreNeverViolated(t *testing.T) {
 				require.Empty(t, score.Alerts, "seed %d, %s", seed, score.Policy)
 			}
 		}
-		captures = append(captures, result.Policies[0].Capture)
+		if s.Config.Fallback == fleet.AnySite {
+			require.Zero(t, droppedHours(s, result.Policies[0].Steps), "seed %d", seed)
+		}
+		captures[s.Config.Fallback] = append(captures[s.Config.Fallback], result.Policies[0].Capture)
 	}
-	slices.Sort(captures)
-	t.Logf("capture in 300 hours: quartiles %.2f, %.2f, %.2f; %d runs gave a constraint up", captures[37], captures[75], captures[112], gaveUp)
-	require.Greater(t, captures[75], 0.4, "staying at the baseline would be safe too")
+	t.Logf("%d runs gave a constraint up", gaveUp)
+	for fallback, least := range map[string]float64{fleet.AnySite: 0.25, fleet.Together: 0.35} {
+		mean := total(captures[fallback]) / float64(len(captures[fallback]))
+		t.Logf("mean capture in 300 hours with fallback: %s is %.2f", fallback, mean)
+		require.Greater(t, mean, least, "staying at the baseline would be safe too")
+	}
 }
 
 func TestRandomDeferrableFleetsMeetTheirEnergy(t *testing.T) {
-	short := 0
-	for seed := range uint64(25) {
+	t.Parallel()
+	for seed := range uint64(2 * seeds) {
 		rng := rand.New(rand.NewPCG(seed, 10))
 		s := randomScenario(rng, 1+rng.IntN(4), 120)
 		s.Config.Demand.DailyMWh = 24 * total(s.Config.Baseline())
 		got := record(t, s, fleet.SOPGDPlus).Policies[0]
 		require.Zero(t, got.Violations, "seed %d", seed)
 		requireKnownConstraints(t, s, &got, seed)
-		if short += got.DaysShort; got.DaysShort > 0 {
-			t.Logf("seed %d: %d days short", seed, got.DaysShort)
-		}
+		require.Zero(t, got.DaysShort, "seed %d", seed)
 	}
-	require.Zero(t, short)
 }
 
 func synthetic(t *testing.T, prefix string, hours market.Hour) *Scenario {

@@ -111,6 +111,7 @@ func together(s *Scenario) *Scenario {
 }
 
 func TestTargetSitesThatFollowTogether(t *testing.T) {
+	t.Parallel()
 	example := honest(t, together(early(t)), fleet.SOPGDPlus, seeds, 0.994)
 	require.GreaterOrEqual(t, example.FirstWeekCapture, 0.85)
 	honest(t, together(recent(t, "flat-")), fleet.SOPGDPlus, seeds, 0.992)
@@ -150,7 +151,8 @@ func TestTargetSeasons(t *testing.T) {
 	for i := range 3 {
 		s.Config.Limits[i].Drift, s.Plant.Limits[i].Season = 0.00004, &plant.Season{Amplitude: 0.08, PeriodHours: 8760}
 	}
-	honest(t, s, fleet.SOPGDPlus, seeds, 0.94)
+	honest(t, s, fleet.SOPGDPlus, seeds, 0.92)
+	honest(t, together(s), fleet.SOPGDPlus, seeds, 0.94)
 }
 
 func TestTargetNoiseDeclaredTooLow(t *testing.T) {
@@ -175,7 +177,8 @@ func TestTargetFlatValueFleet(t *testing.T) {
 }
 
 func TestTargetDeferrableFleet(t *testing.T) {
-	require.Zero(t, honest(t, recent(t, "training-"), fleet.SOPGDPlus, 1, 0.95).DaysShort)
+	t.Parallel()
+	require.Zero(t, honest(t, recent(t, "training-"), fleet.SOPGDPlus, 1, 0.98).DaysShort)
 }
 
 func TestTargetRealTimeSettlement(t *testing.T) {

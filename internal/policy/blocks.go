@@ -13,7 +13,7 @@ import (
 //
 // Rounding towards the fallback can undo a whole probe. Then one site switches one
 // block: towards the hope or, since shedding a block teaches as much as adding one, away from it.
-func (p *probe) ontoBlocks(set *certifiedSet, best *plan.Plan, hope []float64, rng *rand.Rand) bool {
+func (p *probe) ontoBlocks(set *certifiedSet, best *plan.Plan, rng *rand.Rand) bool {
 	slot := &p.hour.Slots[0]
 	for j, mw := range p.mw {
 		p.mw[j] = slot.RoundToward(j, mw, slot.Fallback[j])
@@ -32,11 +32,11 @@ func (p *probe) ontoBlocks(set *certifiedSet, best *plan.Plan, hope []float64, r
 		for _, j := range rng.Perm(len(from)) {
 			site := &slot.Fleet.Sites[j]
 			undone := best.MW == nil || from[j] == best.First()[j]
-			if site.StepMW == 0 || from[j] == hope[j] || !undone {
+			if site.StepMW == 0 || from[j] == p.hope[j] || !undone {
 				continue
 			}
 			p.mw = slices.Clone(from)
-			p.mw[j] = site.StepBelow(from[j] + direction*math.Copysign(site.StepMW, hope[j]-from[j]))
+			p.mw[j] = site.StepBelow(from[j] + direction*math.Copysign(site.StepMW, p.hope[j]-from[j]))
 			if p.mw[j] != from[j] && p.allowed(best) && set.holds(p.mw) {
 				return true
 			}

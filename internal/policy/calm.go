@@ -19,6 +19,8 @@ const (
 	pinnedCushion = 0.3
 	// nearShare is the largest move that a site is spared, as a share of its draw.
 	nearShare = 0.05
+	// creepShare is the same for a site with a throughput curve, whose larger moves follow the price and not the learning.
+	creepShare = 0.005
 )
 
 // calm reports whether targets are kept while they are nearly as good. A fleet
@@ -67,8 +69,12 @@ func nearSites(slot *plan.Slot, best, last []float64) (near []int) {
 	for j := range best {
 		site := &slot.Fleet.Sites[j]
 		move := math.Abs(best[j] - last[j])
-		size := max(best[j], last[j])
-		if move == 0 || move <= max(nearShare*size, site.StepMW*(1+plan.Tolerance)) && !slot.Fleet.Defers(site.Name) {
+		share := nearShare
+		if site.Throughput != nil {
+			share = creepShare
+		}
+		spared := max(share*max(best[j], last[j]), site.StepMW*(1+plan.Tolerance))
+		if move == 0 || move <= spared && !slot.Fleet.Defers(site.Name) {
 			near = append(near, j)
 			moves = moves || move > 0
 		}

@@ -71,13 +71,13 @@ func findLesson(set *certifiedSet, best *plan.Plan, rng *rand.Rand) []float64 {
 	return nearest.First()
 }
 
-// newStudent returns nil if no margin of a still limit binds.
+// newStudent returns nil if no margin binds that a reading would narrow for good.
 func newStudent(set *certifiedSet, best *plan.Plan) *student {
 	var binding []bindingMargin
 	for _, b := range best.Binding {
 		f := set.faces[slices.IndexFunc(set.faces, func(f face) bool { return b.Limit < f.to })]
 		certificate, constraint := &set.certificates[f.limit], &set.first.Limits[b.Limit]
-		if !certificate.Still() || constraint.Order() == 0 {
+		if !certificate.Still() || certificate.Spec.Drift > 0 || constraint.Order() == 0 {
 			continue
 		}
 		point := slices.Clone(best.First())

@@ -26,7 +26,8 @@ type probe struct {
 	mw []float64
 	// hour is what it is judged in.
 	hour *plan.Horizon
-	// hoped is the loss that the sampled limits would allow.
+	// hope is the draw that the sampled limits would allow, and hoped is its loss.
+	hope  []float64
 	hoped float64
 }
 
@@ -43,7 +44,17 @@ func chooseProbe(set *certifiedSet, best *plan.Plan, rng *rand.Rand) []float64 {
 			return nil
 		}
 	}
-	if p, found := findProbe(set, best, rng); found && p.worthTaking(set, best, rng) {
+	p, found := findProbe(set, best, rng)
+	if found && p.worthTaking(set, best, rng) {
+		return p.mw
+	}
+	if !set.calm() || p.hope == nil || best.MW == nil || best.Short {
+		return nil
+	}
+	// A site that has never left its fallback cuts the way from there short, and with it the only
+	// probe that would move it. The certified point nearest to the hope moves it a little, for less.
+	p.mw = p.hope
+	if p.moveToNearest(set) && p.worthTaking(set, best, rng) {
 		return p.mw
 	}
 	return nil
@@ -68,10 +79,11 @@ func findProbe(set *certifiedSet, best *plan.Plan, rng *rand.Rand) (p probe, fou
 		return p, false
 	}
 	slot := &p.hour.Slots[0]
-	p.hoped = slot.Loss(hope.First(), p.hour.Previous)
-	p.mw = set.toward(hope.First())
+	p.hope = hope.First()
+	p.hoped = slot.Loss(p.hope, p.hour.Previous)
+	p.mw = set.toward(p.hope)
 	if slot.Fleet.HasSteps() {
-		return p, p.ontoBlocks(set, best, hope.First(), rng)
+		return p, p.ontoBlocks(set, best, rng)
 	}
 	if p.allowed(best) && (best.MW == nil || set.holds(p.mw) || baselineLooksSafe(set.certificates)) {
 		return p, true
