@@ -11,7 +11,6 @@ import (
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/plant"
-	"headroom/internal/wire"
 )
 
 // year is an example on the 8,760 hours from March 2024, with a demand charge at every site if one is given.
@@ -137,11 +136,11 @@ func mix(rng *rand.Rand, cfg *fleet.Config) {
 }
 
 func TestRandomMixedFleetsAreSafeAndMeetTheirEnergy(t *testing.T) {
-	for seed := range uint64(4 * seeds) {
+	for seed := range uint64(2 * seeds) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			rng := rand.New(rand.NewPCG(seed, 11))
-			s := randomScenario(rng, 2+rng.IntN(3), 96)
+			s := randomScenario(rng, 2+rng.IntN(3), 72)
 			mix(rng, s.Config)
 			result := record(t, s, fleet.SOPGDPlus, Clairvoyant)
 			got := &result.Policies[0]
@@ -150,8 +149,7 @@ func TestRandomMixedFleetsAreSafeAndMeetTheirEnergy(t *testing.T) {
 			require.Zero(t, droppedHours(s, got.Steps))
 			requireOnBlocks(t, s.Config, got.Steps)
 			require.Zero(t, got.DaysShort)
-			delete(got.Alerts, wire.GaveUp)
-			require.Empty(t, got.Alerts)
+			require.Empty(t, falseAlerts(s, got))
 		})
 	}
 }

@@ -2,6 +2,7 @@ package backtest
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -98,6 +99,16 @@ func requireKnownConstraints(t *testing.T, s *Scenario, score *Score, seed uint6
 	require.True(t, !broken && score.DaysShort == 0 || score.Alerts[wire.GaveUp] > 0, "seed %d", seed)
 }
 
+// falseAlerts leaves out the alerts that a random plant may deserve: a load that falls with the draw does look like a reversed meter.
+func falseAlerts(s *Scenario, score *Score) map[wire.AlertKind]int {
+	alerts := maps.Clone(score.Alerts)
+	delete(alerts, wire.GaveUp)
+	if slices.Min(slices.Concat(s.Plant.PerMW...)) < 0 {
+		delete(alerts, wire.MeterSuspect)
+	}
+	return alerts
+}
+
 func TestRandomPlantsAreNeverViolated(t *testing.T) {
 	t.Parallel()
 	captures := map[string][]float64{}
@@ -116,8 +127,7 @@ func TestRandomPlantsAreNeverViolated(t *testing.T) {
 			if i < 2 {
 				requireKnownConstraints(t, s, &score, seed)
 				gaveUp += min(1, score.Alerts[wire.GaveUp])
-				delete(score.Alerts, wire.GaveUp)
-				require.Empty(t, score.Alerts, "seed %d, %s", seed, score.Policy)
+				require.Empty(t, falseAlerts(s, &score), "seed %d, %s", seed, score.Policy)
 			}
 		}
 		if s.Config.Fallback == fleet.AnySite {
@@ -211,6 +221,6 @@ func TestSweepingAMeterChangesThePlantToo(t *testing.T) {
 	last := variants[3]
 	require.Equal(t, "limits.backbone.noise=0.023 plant.delay_hours=6", last.Setting)
 	require.InDeltaSlice(t, []float64{0.023, 0.023, 6}, []float64{last.Config.Limits[3].Noise, last.Plant.Limits[3].Noise, float64(last.Plant.DelayHours)}, 1e-12)
-	_, err = Variants(fleetPath, plantPath, []string{"limits.backbone.mxa=5"})
-	require.ErrorContains(t, err, `did you mean "max"`)
+	_, err = Variants(fleetPath, plantPath, []string{"limits.backbone.drfit=5"})
+	require.ErrorContains(t, err, `did you mean "drift"`)
 }

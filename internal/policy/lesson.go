@@ -92,7 +92,6 @@ func newStudent(set *certifiedSet, best *plan.Plan) *student {
 	return &student{hour: set.judge(best), binding: binding, life: lessonLife * math.Sqrt(float64(set.fewestReadings()))}
 }
 
-
 // value returns what a reading at a draw is expected to save later, less the hour's loss there.
 func (s *student) value(mw []float64) float64 {
 	saved := 0.0
