@@ -61,15 +61,17 @@ func column(header []string, name string) int {
 	return slices.IndexFunc(header, func(cell string) bool { return sheet.Key(cell) == name })
 }
 
-// checkHeader refuses what it does not know: under a misspelt site, a site's cap would become the fleet's.
+// checkHeader lets unknown columns pass only beside site. Otherwise one may be
+// that column misspelt, and a site's cap would become the fleet's.
 func (t *orderTable) checkHeader() error {
 	for at, name := range t.Header {
 		key := sheet.Key(name)
+		known := slices.Contains(orderColumns, key)
 		switch {
-		case key == "":
-		case !slices.Contains(orderColumns, key):
-			return t.Errorf(t.HeaderLine, "unknown column %s; the columns are %s", sheet.Quote(name), strings.Join(orderColumns, ", "))
-		case column(t.Header, key) != at:
+		case !known && key != "" && column(t.Header, "site") < 0:
+			return t.Errorf(t.HeaderLine, "unknown column %s; the columns are %s, and others are passed over only if site is there",
+				sheet.Quote(name), strings.Join(orderColumns, ", "))
+		case known && column(t.Header, key) != at:
 			return t.Errorf(t.HeaderLine, "there are two columns named %s", key)
 		}
 	}

@@ -23,6 +23,7 @@ func TestOrdersAsSpreadsheetsSaveThem(t *testing.T) {
 	for name, text := range map[string]string{
 		"RFC 3339":           "from,until,mw,site\n2024-07-08T18:00:00Z,2024-07-08T18:00:00-04:00,7.5,utica\n",
 		"New York's clock":   "Site,MW,From,Until\r\nUtica,7.5,2024-07-08 14:00,2024-07-08 18:00\r\n\r\n",
+		"with remarks":       "from,until,mw,site,Remarks\n2024-07-08 14:00,2024-07-08 18:00,7.5,utica,phoned\n",
 		"American":           "\ufefffrom,until,mw,site\n7/8/2024 2:00 PM,7/8/24 18:00,7.5,utica\n",
 		"German":             "Orders;;;\n\nfrom;until;mw;site\n08.07.2024 14:00;08.07.2024 18:00;7,5;utica\n",
 		"days as numbers":    "from\tuntil\tmw\tsite\n45481.5833333333\t45481.75\t7.5\tutica\n",
