@@ -154,7 +154,7 @@ func growthNote(exponent *float64, horizons int) string {
 	case exponent != nil:
 		return fmt.Sprintf("R(T) grows as T^%s.", report.Number(*exponent))
 	case horizons < 3:
-		return "there are too few horizons to fit the growth of R(T), which takes three, up to 100,000 rounds."
+		return "there are too few horizons to fit the growth of R(T); that takes --rounds of 100000 or more."
 	}
 	return "the growth of R(T) cannot be fitted, because it is not above 0 at every horizon."
 }
