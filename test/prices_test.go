@@ -52,7 +52,7 @@ func TestImportThenExportGivesTheExpectedPrices(t *testing.T) {
 		results = append(results, testenv.Run(t, 0, nil, testenv.Binary(t, "scheduler"), append(args, source...)...).Stdout.String())
 		require.Equal(t, results[0], results[len(results)-1], source[0])
 	}
-	require.Len(t, decode[backtest.Result](t, results[0]).Policies, 6)
+	require.Len(t, decode[backtest.Result](t, results[0]).Policies, len(backtest.Policies))
 }
 
 func TestFetchThenExportGivesTheExpectedPrices(t *testing.T) {

@@ -82,9 +82,10 @@ func (e Entry) Expected(previous, paid []float64, tagChance float64) Saving {
 	baseline := e
 	baseline.MW = e.Fleet.Baseline()
 	bill := e.bill(previous)
-	for k, charge := range e.Fleet.Charges() {
-		if charge.Covers(e.Hour) {
-			bill.Demand += charge.PerMW() * max(0, e.MW[charge.Site]-max(paid[k], baseline.MW[charge.Site]))
+	charges := e.Fleet.Charges()
+	for k, paidMW := range paid {
+		if charge := charges[k]; charge.Covers(e.Hour) {
+			bill.Demand += charge.PerMW() * max(0, e.MW[charge.Site]-max(paidMW, baseline.MW[charge.Site]))
 		}
 	}
 	for j, mw := range e.MW {

@@ -25,8 +25,8 @@ type Statement []Line
 func NewStatement(sites []string, baseline *Ledger, drawn ...*Ledger) (s Statement) {
 	share := 1 / float64(len(drawn))
 	for m, month := range baseline.Months {
-		billed := slices.ContainsFunc(month.Sites, func(site SiteMonth) bool { return site.Paid() != 0 })
-		if month.Hours == 0 && !billed {
+		billed := slices.ContainsFunc(drawn, func(l *Ledger) bool { return l.Months[m].counts() })
+		if !month.counts() && !billed {
 			continue
 		}
 		for j, name := range sites {
@@ -42,6 +42,11 @@ func NewStatement(sites []string, baseline *Ledger, drawn ...*Ledger) (s Stateme
 		}
 	}
 	return s
+}
+
+// counts reports whether anything was priced or billed in the month.
+func (m *Month) counts() bool {
+	return m.Hours > 0 || slices.ContainsFunc(m.Sites, func(site SiteMonth) bool { return site.Paid() != 0 })
 }
 
 // Statement returns the comparison by month and site.

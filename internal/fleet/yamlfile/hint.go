@@ -75,6 +75,9 @@ func (d *Doc) hint(name string, valid []key, given []*yaml.Node) string {
 	if len(homes) > 0 {
 		return "it belongs " + strings.Join(homes, " or ")
 	}
+	if nearest := Nearest(name, all); nearest != "" {
+		return fmt.Sprintf("did you mean %q? That is given already", nearest)
+	}
 	return "the keys here are " + strings.Join(all, ", ")
 }
 
