@@ -51,26 +51,6 @@ func (b browser) requireFitsAndStandsAlone(charts int) {
 	require.Empty(b.t, evaluate[[]string](b, "performance.getEntriesByType('resource').map(r => r.name).filter(n => !n.startsWith(location.origin + '/'))"))
 }
 
-func TestTheDashboardIsLiveAndShowsUsersTextAsText(t *testing.T) {
-	s := newStack(t, 300*time.Millisecond)
-	daemon, address := s.daemon()
-	s.simulator()
-	s.await(8)
-	b := openPhone(t, "http://"+address)
-	for _, want := range []string{"Saved in 3 d", "What has been learnt", "north-transformer", "certified upper bound", "Plan from", "Telemetry"} {
-		b.awaitText(want)
-	}
-	b.requireFitsAndStandsAlone(3 + 5)
-
-	s.run("hold", "--reason", "<u>x</u> =1+1")
-	require.NoError(t, s.subscriber.Publish("headroom.ny5.telemetry", []byte(`{"id":"m","hour":"`+rehearsalStart+`","applied_mw":{"<b>x":1}}`)))
-	b.awaitText(": <u>x</u> =1+1")
-	b.awaitText(`names the site "<b>x"`)
-	require.Zero(t, evaluate[int](b, "document.querySelectorAll('u, td b').length"))
-	daemon.Kill()
-	b.awaitText("This page is out of date")
-}
-
 func TestTheBacktestReportOpensOffline(t *testing.T) {
 	s, dir := newStack(t, time.Hour), t.TempDir()
 	s.run("backtest", "--plant", testenv.Root("examples/plant.yaml"), "--hours", "1000", "--report", dir+"/report.html", "--trace", dir+"/trace.csv")

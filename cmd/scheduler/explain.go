@@ -6,8 +6,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
-	"headroom/internal/report"
-	"headroom/internal/store"
 	"headroom/internal/view"
 )
 
@@ -19,15 +17,11 @@ func explainCommand() *cobra.Command {
 		Short:   "Show which prices and limits made an hour's allocation, and what more room would be worth",
 		Example: "  scheduler explain --hour 2024-07-16T22:00:00Z",
 		RunE: s.view(func(ctx context.Context, f *view.Fleet) error {
-			h, err := f.Hour(ctx, hour.Hour)
+			h, err := f.Explain(ctx, hour.Hour)
 			if err != nil {
 				return err
 			}
-			page := &report.Page{Title: "Headroom: " + h.Fleet, Sections: []report.Section{h.Section(), h.Why(), h.Learnt()}}
-			if h.Delivery != store.Sent {
-				page.Warnings = []string{"This allocation is not known to have reached the sites in time."}
-			}
-			return cli.Show(s.asJSON, h, page)
+			return cli.Show(s.asJSON, h, h.Page(f.Config))
 		}),
 	}
 	s.add(cmd)

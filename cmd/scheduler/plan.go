@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"headroom/internal/cli"
-	"headroom/internal/report"
 	"headroom/internal/view"
 )
 
@@ -14,14 +13,14 @@ func planCommand() *cobra.Command {
 	var s storedFleet
 	cmd := &cobra.Command{
 		Use:     "plan",
-		Short:   "Show the coming hours as they look now",
+		Short:   "Show the coming hours, the day's energy, the month's peaks and the likely tag hours",
 		Example: "  scheduler plan --config fleet.yaml --json",
 		RunE: s.view(func(ctx context.Context, f *view.Fleet) error {
-			plan, err := f.Plan(ctx)
+			ahead, err := f.Ahead(ctx)
 			if err != nil {
 				return err
 			}
-			return cli.Show(s.asJSON, plan, &report.Page{Title: "Headroom: " + plan.Fleet, Sections: []report.Section{view.PlanSection(plan, f.Config.SiteNames())}})
+			return cli.Show(s.asJSON, ahead, ahead.Page(f.Config.SiteNames()))
 		}),
 	}
 	s.add(cmd)

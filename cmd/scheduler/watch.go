@@ -12,7 +12,6 @@ import (
 
 	"headroom/internal/market"
 	"headroom/internal/report"
-	"headroom/internal/store"
 	"headroom/internal/view"
 )
 
@@ -23,18 +22,12 @@ func watchCommand() *cobra.Command {
 		Short:   "Print each allocation and alert as it comes, one to a line",
 		Example: "  scheduler watch --json | jq .mw",
 		RunE: s.view(func(ctx context.Context, f *view.Fleet) error {
-			w := watcher{fleet: f, asJSON: s.asJSON, from: market.HourOf(f.Now), shown: map[int64]int{}}
-			_, lastAlert, err := f.Alerts(ctx, 0)
-			if w.lastAlert = lastAlert; err != nil {
+			lastAlert, err := f.LastAlert(ctx)
+			if err != nil {
 				return err
 			}
-			for failing := false; ctx.Err() == nil; time.Sleep(min(250*time.Millisecond, f.Config.Clock.HourLength())) {
-				err := w.poll(ctx)
-				if err != nil && !failing && ctx.Err() == nil {
-					slog.Warn("the database cannot be read; will retry", "error", err)
-				}
-				failing = err != nil
-			}
+			w := watcher{fleet: f, asJSON: s.asJSON, from: market.HourOf(f.Now), shown: map[int64]int{}, lastAlert: lastAlert}
+			w.run(ctx)
 			return nil
 		}),
 	}
@@ -50,21 +43,34 @@ type watcher struct {
 	lastAlert int64
 }
 
+func (w *watcher) run(ctx context.Context) {
+	failing := false
+	for ctx.Err() == nil {
+		err := w.poll(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			slog.Warn("the database cannot be read; will retry", "error", err)
+		}
+		failing = err != nil
+		time.Sleep(min(250*time.Millisecond, w.fleet.Config.Clock.HourLength()))
+	}
+}
+
 func (w *watcher) poll(ctx context.Context) error {
-	hours, err := w.fleet.Hours(ctx, market.Span{From: w.from, To: market.Always.To})
+	sent, err := w.fleet.Sent(ctx, market.Span{From: w.from, To: market.Always.To})
 	if err != nil {
 		return err
 	}
-	for _, h := range hours {
-		if h.Delivery == store.Sent && h.Revision > w.shown[h.Hour.Unix()] {
-			w.shown[h.Hour.Unix()], w.from = h.Revision, max(w.from, market.HourOf(h.Hour)-1)
-			printLine(w.asJSON, h.Allocation, view.Line(&h.Allocation, w.fleet.Config.SiteNames()))
+	for _, a := range sent {
+		if a.Revision > w.shown[a.Hour.Unix()] {
+			w.shown[a.Hour.Unix()] = a.Revision
+			w.from = max(w.from, market.HourOf(a.Hour)-1)
+			printLine(w.asJSON, a, view.Line(&a, w.fleet.Config.SiteNames()))
 		}
 	}
 	alerts, last, err := w.fleet.Alerts(ctx, w.lastAlert)
 	w.lastAlert = last
 	for _, a := range slices.Backward(alerts) {
-		printLine(w.asJSON, a, fmt.Sprintf("%s  ALERT %s: %s", view.When(a.Hour), a.Kind, report.Printable(a.Message)))
+		printLine(w.asJSON, a, fmt.Sprintf("%s  ALERT %s: %s", view.When(a.Hour), a.Kind, report.Printable(view.InNewYork(a.Message))))
 	}
 	return err
 }

@@ -25,28 +25,35 @@ type Accounts struct {
 	Hours    int      `json:"hours"`
 	Unpriced int      `json:"unpriced_hours"`
 	Notes    []string `json:"notes,omitempty"`
-	// Hourly holds what each hour saved.
-	Hourly map[market.Hour]ledger.Saving `json:"-"`
 }
 
 // Accounts counts a span's money under the configs that stood then. With a demand
 // charge the statement begins with the span's first month, since the peaks do.
 func (f *Fleet) Accounts(ctx context.Context, span market.Span) (*Accounts, error) {
+	b, span, err := f.openBooks(ctx, span)
+	for from := span.From; from < span.To && err == nil; from += 24 {
+		_, err = b.countSpan(ctx, f, market.Span{From: from, To: min(from+24, span.To)})
+	}
+	if err != nil {
+		return nil, err
+	}
+	b.Statement = append(ledger.Statement{}, b.statement()...)
+	b.Total = b.Statement.Total()
+	return &b.Accounts, nil
+}
+
+// openBooks returns a bookkeeper for a span, and the hours that it must count for that.
+func (f *Fleet) openBooks(ctx context.Context, span market.Span) (*bookkeeper, market.Span, error) {
 	if f.Config.PaysDemand() {
 		span.From, _ = span.From.Month()
 	}
 	span.To = min(span.To, market.HourOf(f.Now)+1)
-	b := &bookkeeper{Accounts: Accounts{Fleet: f.Config.Fleet, Hourly: map[market.Hour]ledger.Saving{}}}
+	b := &bookkeeper{Accounts: Accounts{Fleet: f.Config.Fleet}}
 	if err := b.read(ctx, f, span); err != nil {
-		return nil, err
+		return nil, span, err
 	}
 	span.From = max(span.From, b.editions[0].since)
-	if err := f.eachHour(ctx, span, b.count); err != nil {
-		return nil, err
-	}
-	b.Statement = append(ledger.Statement{}, b.money.Statement(b.editions[0].SiteNames())...)
-	b.Total = b.Statement.Total()
-	return &b.Accounts, nil
+	return b, span, nil
 }
 
 // edition is a config, and the first hour that it stood for.
@@ -66,6 +73,10 @@ type bookkeeper struct {
 	tags     map[market.Hour]bool
 	// fallback is where the sites go in an hour that was not decided. It is nil before the first that was.
 	fallback map[string]float64
+	// last is the config as it stood in the last hour counted.
+	last *fleet.Config
+	// forecasts lets the price that an hour was decided on stand in until its real-time price is posted.
+	forecasts bool
 }
 
 func (b *bookkeeper) read(ctx context.Context, f *Fleet, span market.Span) (err error) {
@@ -167,6 +178,29 @@ func withAllSites(editions []edition) []edition {
 	return editions
 }
 
+// countSpan counts the next hours, which must be few enough to hold in memory, and returns those that were decided.
+func (b *bookkeeper) countSpan(ctx context.Context, f *Fleet, span market.Span) ([]*Hour, error) {
+	hours, err := f.plainHours(ctx, span)
+	if err != nil {
+		return nil, err
+	}
+	var signals map[market.Hour]fleet.Values
+	if slices.ContainsFunc(b.editions, func(e edition) bool { return len(e.Links) > 0 }) {
+		if signals, err = f.db.DecidedSignals(ctx, f.Config.Fleet, span); err != nil {
+			return nil, err
+		}
+	}
+	for at := span.From; at < span.To; at++ {
+		var decided *Hour
+		if i := slices.IndexFunc(hours, func(h *Hour) bool { return h.at() == at }); i >= 0 {
+			decided = hours[i]
+			decided.Explanation.Signals = signals[at]
+		}
+		b.count(at, decided)
+	}
+	return hours, nil
+}
+
 func (b *bookkeeper) count(at market.Hour, h *Hour) {
 	if h == nil && b.fallback == nil {
 		return
@@ -191,7 +225,12 @@ func (b *bookkeeper) count(at market.Hour, h *Hour) {
 		b.Hours++
 	}
 	b.raiseGivenPeaks(at, cfg)
-	b.Hourly[at] = b.money.Add(entry)
+	b.money.Add(entry)
+	b.last = entry.Fleet
+}
+
+func (b *bookkeeper) statement() ledger.Statement {
+	return b.money.Statement(b.editions[0].SiteNames())
 }
 
 // drawn is what the sites reported, or else what they were told. In shadow mode it is what was advised.
@@ -213,7 +252,11 @@ func (b *bookkeeper) paid(h *Hour, cfg *fleet.Config) []float64 {
 	price, _ := cfg.InOrder(h.Price)
 	priced := len(h.Price) > 0
 	if cfg.Settlement == fleet.RealTime {
-		priced = b.settled.Fill(price, market.HourOf(h.Hour), cfg.Zones())
+		settled := make([]float64, len(price))
+		if b.settled.Fill(settled, h.at(), cfg.Zones()) {
+			return settled
+		}
+		priced = priced && b.forecasts
 	}
 	if !priced {
 		return nil

@@ -1,12 +1,9 @@
-// Package view reads what a fleet has stored and lays it out, for the dashboard and the commands alike.
 package view
 
 import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"slices"
 	"time"
 
 	"headroom/internal/fleet"
@@ -19,116 +16,33 @@ import (
 const (
 	alertsShown    = 12
 	overridesShown = 8
+	// alertsRemembered is how many of the latest alerts can still stand.
+	alertsRemembered = 500
+	// guardHours is how far back a status lists the guarded hours.
+	guardHours = 24
 )
-
-// Fleet reads one stored fleet.
-type Fleet struct {
-	Config *fleet.Config
-	// Now is the time on the fleet's clock.
-	Now time.Time
-
-	db     *store.Store
-	stored store.Fleet
-	wall   time.Time
-}
-
-// Open reads a fleet as it stands at a wall time. It may return [store.ErrNotFound].
-func Open(ctx context.Context, db *store.Store, name string, wall time.Time) (*Fleet, error) {
-	stored, err := db.Fleet(ctx, name)
-	if err != nil {
-		return nil, fmt.Errorf("fleet %q: %w", name, err)
-	}
-	f := &Fleet{db: db, stored: stored, wall: wall}
-	if f.Config, err = fleet.Decode(stored.Config); err != nil {
-		return nil, err
-	}
-	f.Now = f.Config.Clock.At(wall)
-	return f, nil
-}
-
-// Led reports whether a live replica leads the fleet.
-func (f *Fleet) Led() bool { return f.stored.Leader != "" }
-
-// Hour is one decided hour, and what was heard of it.
-type Hour struct {
-	wire.Allocation
-	Delivery    store.Delivery     `json:"delivery"`
-	Explanation wire.Explanation   `json:"explanation"`
-	Readings    map[string]float64 `json:"readings,omitempty"`
-	AppliedMW   map[string]float64 `json:"applied_mw,omitempty"`
-}
-
-func newHour(d store.Decision) (*Hour, error) {
-	h := &Hour{Delivery: d.Delivery, Readings: map[string]float64{}, AppliedMW: map[string]float64{}}
-	return h, errors.Join(json.Unmarshal(d.Body, &h.Allocation), json.Unmarshal(d.Explanation, &h.Explanation))
-}
-
-// Hours returns the decided hours of a span, in order.
-func (f *Fleet) Hours(ctx context.Context, span market.Span) ([]*Hour, error) {
-	decisions, err := f.db.Decisions(ctx, f.Config.Fleet, span)
-	if err != nil {
-		return nil, err
-	}
-	hours, byTime := make([]*Hour, len(decisions)), map[int64]*Hour{}
-	for i, d := range decisions {
-		if hours[i], err = newHour(d); err != nil {
-			return nil, err
-		}
-		byTime[d.Hour.Unix()] = hours[i]
-	}
-	means, err := f.db.Means(ctx, f.Config.Fleet, span)
-	for _, m := range means {
-		if h := byTime[m.Hour.Unix()]; h != nil && m.Applied {
-			h.AppliedMW[m.Name] = m.Value
-		} else if h != nil {
-			h.Readings[m.Name] = m.Value
-		}
-	}
-	return hours, err
-}
-
-// Hour returns a decided hour. For hour 0 that is the present one or, failing that, the last one sent.
-func (f *Fleet) Hour(ctx context.Context, h market.Hour) (*Hour, error) {
-	if h == 0 {
-		d, err := f.db.Standing(ctx, f.Config.Fleet, market.HourOf(f.Now))
-		if err != nil {
-			return nil, fmt.Errorf("look for an allocation that fleet %s has published: %w", f.Config.Fleet, err)
-		}
-		h = market.HourOf(d.Hour)
-	}
-	hours, err := f.Hours(ctx, market.Span{From: h, To: h + 1})
-	if err == nil && len(hours) == 0 {
-		err = fmt.Errorf("look for fleet %s's decision for %s: %w", f.Config.Fleet, h, store.ErrNotFound)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return hours[0], nil
-}
-
-// Plan returns the latest plan. It may return [store.ErrNotFound].
-func (f *Fleet) Plan(ctx context.Context) (*wire.Plan, error) {
-	body, err := f.db.Plan(ctx, f.Config.Fleet)
-	if err != nil {
-		return nil, fmt.Errorf("look for a plan that fleet %s has made: %w", f.Config.Fleet, err)
-	}
-	plan := new(wire.Plan)
-	return plan, json.Unmarshal(body, plan)
-}
 
 // Status is how a fleet stands. It is also the JSON that `status --json` writes.
 type Status struct {
 	Fleet     string    `json:"fleet"`
+	Verdict   Verdict   `json:"verdict"`
 	Now       time.Time `json:"now"`
 	Rehearsal bool      `json:"rehearsal"`
 	Shadow    bool      `json:"shadow"`
 	// Leader is empty if no daemon is running the fleet.
-	Leader string `json:"leader"`
+	Leader      string `json:"leader"`
+	ReloadError string `json:"reload_error,omitempty"`
 	// Allocation is the present hour's or, if Current is false, the last one sent.
 	Allocation *Hour `json:"allocation"`
 	Current    bool  `json:"current"`
-	// Holds lists the holds that are in force or still to come.
-	Holds []Override `json:"holds"`
+	Latest
+	// Holds lists the holds that are in force or still to come. Orders has the caps too, and says which is which.
+	Holds  []Override `json:"holds"`
+	Orders []Order    `json:"orders"`
+	// Guards lists the guarded hours of the last day, in order.
+	Guards []wire.GuardedHour `json:"guards"`
+	// Agents is nil unless the caller has called the roll.
+	Agents []wire.Agent `json:"agents,omitzero"`
 	// PricesThrough is the last hour with a day-ahead price.
 	PricesThrough   *time.Time       `json:"prices_through"`
 	SyntheticPrices bool             `json:"synthetic_prices,omitempty"`
@@ -138,7 +52,13 @@ type Status struct {
 	SetAside        []store.SetAside `json:"set_aside"`
 	Overrides       []Override       `json:"overrides"`
 
+	cfg  *fleet.Config
 	wall time.Time
+	// first is the fleet's first decided hour, or 0.
+	first market.Hour
+	// remembered holds the latest alerts, newest first.
+	remembered []wire.Alert
+	ahead      *Ahead
 }
 
 // Override is an operator's order, and when it was given.
@@ -149,63 +69,97 @@ type Override struct {
 	Taken bool `json:"taken"`
 }
 
-// Status reads how the fleet stands.
-func (f *Fleet) Status(ctx context.Context) (s *Status, err error) {
-	s = &Status{
-		Fleet: f.Config.Fleet, Now: f.Now, Rehearsal: f.Config.Clock != nil, Shadow: f.Config.Shadow, Leader: f.stored.Leader,
-		LastTelemetry: f.stored.LastTelemetry, MissedHours: f.stored.MissedHours, wall: f.wall,
-		Holds: []Override{}, Alerts: []wire.Alert{}, Overrides: []Override{},
+// Status reads how the fleet stands, and judges it.
+func (f *Fleet) Status(ctx context.Context) (*Status, error) {
+	s := &Status{
+		Fleet: f.Config.Fleet, Now: f.Now, Rehearsal: f.Config.Clock != nil, Shadow: f.Config.Shadow,
+		Leader: f.stored.Leader, ReloadError: f.stored.ReloadError, LastTelemetry: f.stored.LastTelemetry, MissedHours: f.stored.MissedHours,
+		cfg: f.Config, wall: f.wall,
 	}
-	if s.Allocation, err = f.Hour(ctx, 0); err != nil && !errors.Is(err, store.ErrNotFound) {
+	for _, read := range []func(context.Context, *Status) error{f.readAllocation, f.readTelemetry, f.readPrices, f.readAlerts, f.readOrders} {
+		if err := read(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	var err error
+	if s.ahead, err = f.ahead(ctx, s.Orders); optional(err) != nil {
 		return nil, err
 	}
-	s.Current = s.Allocation != nil && market.HourOf(s.Allocation.Hour) == market.HourOf(f.Now)
-	last, err := f.db.LastPriceHour(ctx, market.DayAhead)
-	for _, m := range []market.Market{market.Demo, market.Synthetic} {
-		if errors.Is(err, store.ErrNotFound) && s.Rehearsal {
-			last, err = f.db.LastPriceHour(ctx, m)
-			s.SyntheticPrices = err == nil && m == market.Synthetic
-		}
+	s.Verdict = s.judge()
+	return s, nil
+}
+
+func (s *Status) hour() market.Hour { return market.HourOf(s.Now) }
+
+// Ahead returns the coming hours, or nil if the fleet has made no plan.
+func (s *Status) Ahead() *Ahead { return s.ahead }
+
+// Guard returns the guard that stands now, or nil.
+func (s *Status) Guard() *wire.GuardedHour { return wire.Guard{Hours: s.Guards}.At(s.Now) }
+
+func (f *Fleet) readAllocation(ctx context.Context, s *Status) (err error) {
+	if s.Allocation, err = f.Hour(ctx, 0); optional(err) != nil {
+		return err
+	}
+	s.Current = s.Allocation != nil && s.Allocation.at() == s.hour()
+	guards, err := f.db.Guards(ctx, s.Fleet, market.Span{From: s.hour() - guardHours, To: s.hour() + 2})
+	s.Guards = append([]wire.GuardedHour{}, guards...)
+	return err
+}
+
+func (f *Fleet) readTelemetry(ctx context.Context, s *Status) error {
+	first, err := f.db.FirstDecided(ctx, s.Fleet)
+	if optional(err) != nil {
+		return err
 	}
 	if err == nil {
+		s.first = first
+	}
+	if s.Latest, err = f.latest(ctx, s.first, s.Guards); err != nil {
+		return err
+	}
+	s.SetAside, err = f.db.SetAside(ctx, s.Fleet)
+	return err
+}
+
+func (f *Fleet) readPrices(ctx context.Context, s *Status) error {
+	markets := []market.Market{market.DayAhead}
+	if s.Rehearsal {
+		markets = append(markets, market.Demo, market.Synthetic)
+	}
+	for _, m := range markets {
+		last, err := f.db.LastPriceHour(ctx, m)
+		if errors.Is(err, store.ErrNotFound) {
+			continue
+		}
 		s.PricesThrough = new(last.UTC())
-	} else if !errors.Is(err, store.ErrNotFound) {
-		return nil, err
+		s.SyntheticPrices = m == market.Synthetic
+		return err
 	}
-	if s.SetAside, err = f.db.SetAside(ctx, s.Fleet); err != nil {
-		return nil, err
-	}
-	if s.Alerts, _, err = f.Alerts(ctx, 0); err != nil {
-		return nil, err
-	}
-	return s, f.readOverrides(ctx, s)
+	return nil
 }
 
-// Alerts returns the latest alerts whose id is above after, newest first, and the highest id.
-func (f *Fleet) Alerts(ctx context.Context, after int64) ([]wire.Alert, int64, error) {
-	notes, err := f.db.Alerts(ctx, f.Config.Fleet, alertsShown)
-	notes = slices.DeleteFunc(notes, func(n store.Note) bool { return n.ID <= after })
-	alerts := make([]wire.Alert, len(notes))
-	for i, note := range notes {
-		after, err = max(after, note.ID), errors.Join(err, json.Unmarshal(note.Body, &alerts[i]))
-	}
-	return alerts, after, err
+func (f *Fleet) readAlerts(ctx context.Context, s *Status) (err error) {
+	s.remembered, err = decodeAlerts(f.db.Alerts(ctx, s.Fleet, alertsRemembered))
+	s.Alerts = s.remembered[:min(len(s.remembered), alertsShown)]
+	return err
 }
 
-func (f *Fleet) readOverrides(ctx context.Context, s *Status) error {
+func (f *Fleet) readOrders(ctx context.Context, s *Status) (err error) {
+	if s.Orders, err = f.Orders(ctx); err != nil {
+		return err
+	}
+	s.Holds = []Override{}
+	for k := len(s.Orders) - 1; k >= 0; k-- {
+		if o := &s.Orders[k]; o.Kind == journal.Hold {
+			s.Holds = append(s.Holds, Override{Override: o.Terms, At: o.At, Taken: o.Taken})
+		}
+	}
 	notes, err := f.db.Overrides(ctx, s.Fleet)
-	resumed := false
-	for _, note := range notes {
-		o := Override{At: note.At.UTC(), Taken: note.Done}
-		if err := json.Unmarshal(note.Body, &o.Override); err != nil {
-			return err
-		}
-		if resumed = resumed || o.Kind == journal.Resume; o.Kind == journal.Hold && !resumed && (o.Until == 0 || o.Until > market.HourOf(f.Now)) {
-			s.Holds = append(s.Holds, o)
-		}
-		if len(s.Overrides) < overridesShown {
-			s.Overrides = append(s.Overrides, o)
-		}
+	s.Overrides = make([]Override, min(len(notes), overridesShown))
+	for i := range s.Overrides {
+		s.Overrides[i] = Override{At: notes[i].At.UTC(), Taken: notes[i].Done}
+		err = errors.Join(err, json.Unmarshal(notes[i].Body, &s.Overrides[i].Override))
 	}
 	return err
 }
