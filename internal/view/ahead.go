@@ -84,6 +84,9 @@ func (a *Ahead) causes(cfg *fleet.Config, group string, first *Hour) []string {
 			causes = append(causes, cause)
 		}
 	}
+	if short := first.Explanation.Shortfall; short != nil && short.Limit != "" && short.Key == (&fleet.Group{Name: group}).Key("daily_mwh") {
+		add(short.Limit)
+	}
 	for i := range cfg.Limits {
 		spec := &cfg.Limits[i]
 		if l := first.limit(spec.Name); l != nil && l.Binding && slices.ContainsFunc(cfg.SitesOf(spec), member) {

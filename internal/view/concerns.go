@@ -193,7 +193,7 @@ func (s *Status) inputConcerns() (concerns []Concern) {
 		concerns = append(concerns, about(Warning, wire.NoPrice, "Day-ahead prices are overdue: the last is for "+Short(*s.PricesThrough)+"."))
 	}
 	if missing := s.missingSignals(); missing != nil {
-		concerns = append(concerns, about(Warning, wire.SignalDefault, "No signal has come for this hour from "+listed(missing)+", so it was decided without."))
+		concerns = append(concerns, about(Warning, wire.SignalDefault, "This hour was decided without a signal: no value of "+listed(missing)+" had come."))
 	}
 	if len(s.SetAside) > 0 && s.lately(s.SetAside[0].Last) {
 		concerns = append(concerns, about(Warning, setAside, "Telemetry is being set aside: "+sentence(s.SetAside[0].LastDetail)))
@@ -222,10 +222,42 @@ func (s *Status) missingSignals() (missing []string) {
 	return missing
 }
 
+// budgetConcerns finds a budget that is overspent, and the limits that are under it though their config does not say so.
+func (s *Status) budgetConcerns() (concerns []Concern) {
+	if s.Allocation == nil {
+		return nil
+	}
+	var crossed []string
+	for _, spec := range s.cfg.Limits {
+		learnt := s.Allocation.learnt(spec.Name)
+		if learnt == nil || learnt.Promise != wire.Budget {
+			continue
+		}
+		if learnt.Crossings > 0 {
+			crossed = append(crossed, spec.Name)
+		}
+		if spec.Background == nil {
+			text := spec.Name + " moves by itself, so it is now held to crossings_per_year, not to risk."
+			concerns = append(concerns, about(Warning, wire.BackgroundFound, text).onLimits(spec.Name))
+		}
+	}
+	if c := s.Crossings; c != nil && float64(c.Hours) > c.Budget {
+		text := fmt.Sprintf("The budget is overspent: %s beyond %s in the last year, against %g.", Count(c.Hours, "hour"), listed(crossed), c.Budget)
+		concerns = append(concerns, about(Warning, wire.BudgetOverspent, text))
+	}
+	return concerns
+}
+
 func (s *Status) planConcerns() (concerns []Concern) {
+	if s.Current {
+		// The plan says more of a day's energy.
+		if short := s.Allocation.Explanation.Shortfall; short != nil && !strings.HasSuffix(short.Key, "daily_mwh") {
+			concerns = append(concerns, about(Warning, wire.GaveUp, shortfallSentence(short)))
+		}
+	}
 	ahead := s.Ahead()
 	if ahead == nil {
-		return nil
+		return concerns
 	}
 	for _, short := range ahead.Shortfalls {
 		concerns = append(concerns, about(Warning, wire.GaveUp, short.Sentence()))

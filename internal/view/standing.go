@@ -25,32 +25,37 @@ func action(kind wire.AlertKind) string {
 }
 
 var actions = map[wire.AlertKind]string{
-	wire.OverLimit:         "Check the equipment and its meter. If it stays over, lower the load with scheduler cap.",
-	wire.Guarded:           "Check the equipment and its meter. If it stays over, lower the load with scheduler cap.",
-	wire.BaselineOverLimit: "Check the meter. If it is right, lower the load with scheduler cap and change baseline_mw.",
-	wire.PlantChanged:      "Find out what changed. If it recurs, raise sensitivity or declare drift.",
-	wire.NoiseTooLow:       "Raise its noise in the config.",
-	wire.MeterStuck:        "Mend the meter.",
-	wire.MeterSilent:       "Check the meter and whatever sends its readings.",
-	wire.MeterImplausible:  "Check the meter and its unit. If the reading is right, run scheduler relearn.",
-	wire.NoPrice:           "Run ingest-lbmp status.",
-	wire.NoLoad:            "Run ingest-lbmp status.",
-	wire.GaveUp:            "Tell whoever owns the work.",
-	wire.HoursMissed:       "Look for the outage in the log.",
-	wire.SnapshotRebuilt:   "Run scheduler replay.",
-	wire.NotFollowing:      "Check the site's agent and the command that it runs.",
-	wire.SignalDefault:     "Check whatever sends the signal, or run scheduler signals import.",
-	noLeader:               "Start scheduler run with this fleet's config, or read its log.",
-	noAllocation:           "Read the daemon's /readyz and its log; NATS may be down.",
-	reloadFailed:           "Mend the file, try it with scheduler check, and reload.",
-	atBaseline:             "Run scheduler explain.",
-	setAside:               "Mend the sender.",
-	overBudget:             "Open the hours that crossed, and check that limit's swing and signals.",
+	wire.OverLimit:          "Check the equipment and its meter. If it stays over, lower the load with scheduler cap.",
+	wire.Guarded:            "Check the equipment and its meter. If it stays over, lower the load with scheduler cap.",
+	wire.BaselineOverLimit:  "Check the meter. If it is right, lower the load with scheduler cap and change baseline_mw.",
+	wire.PlantChanged:       "Find out what changed. If it recurs, raise sensitivity or declare drift.",
+	wire.NoiseTooLow:        "Raise its noise in the config.",
+	wire.MeterStuck:         "Mend the meter.",
+	wire.MeterSilent:        "Check the meter and whatever sends its readings.",
+	wire.MeterImplausible:   "Check the meter and its unit. If the reading is right, run scheduler relearn.",
+	wire.NoPrice:            "Run ingest-lbmp status.",
+	wire.NoLoad:             "Run ingest-lbmp status.",
+	wire.GaveUp:             "Tell whoever owns the work.",
+	wire.HoursMissed:        "Look for the outage in the log.",
+	wire.SnapshotRebuilt:    "Run scheduler replay.",
+	wire.NotFollowing:       "Check the site's agent and the command that it runs.",
+	wire.SignalDefault:      "Check whatever sends the signal, or run scheduler signals import.",
+	noLeader:                "Start scheduler run with this fleet's config, or read its log.",
+	noAllocation:            "Read the daemon's /readyz and its log; NATS may be down.",
+	reloadFailed:            "Mend the file, try it with scheduler check, and reload.",
+	atBaseline:              "Run scheduler explain.",
+	setAside:                "Mend the sender.",
+	wire.BudgetOverspent:    "Open the hours that crossed, and run scheduler calibrate for the limit's swing, lag and signals.",
+	wire.BackgroundFound:    "Add background to it in fleet.yaml; its alert gives the keys.",
+	wire.MeterShowsMoreRoom: "Check the meter. If the plant has changed, run scheduler relearn.",
+	wire.MeterSuspect:       "Check the meter, then run scheduler relearn.",
+	wire.HistoryLost:        "Check with scheduler orders that the right holds and caps stand.",
 }
 
 // seenInState holds the kinds that the present state shows better than an alert does, and those that need nobody.
 var seenInState = []wire.AlertKind{
-	wire.MeterStuck, wire.MeterSilent, wire.NoiseTooLow, wire.NoPrice, wire.NotFollowing, wire.SignalDefault, wire.TagLikely, wire.ConfigChanged,
+	wire.MeterStuck, wire.MeterSilent, wire.MeterImplausible, wire.NoiseTooLow, wire.NoPrice, wire.NotFollowing,
+	wire.SignalDefault, wire.BackgroundSignalMissing, wire.BackgroundFound, wire.BudgetOverspent, wire.TagLikely, wire.ConfigChanged,
 }
 
 // alertConcerns returns the latest alert of each kind and subject, if it stands and no known concern covers it.
@@ -91,6 +96,7 @@ func (s *Status) standing(a *wire.Alert) Concern {
 		c.Sites = []string{a.Site}
 	}
 	recent := s.age(a) <= remindedWithin
+	relearnt := s.relearnt[a.Limit] >= market.HourOf(a.Hour)
 	switch a.Kind {
 	case wire.OverLimit, wire.Guarded:
 		if spec != nil && !s.insideSince(spec, a) {
@@ -105,13 +111,13 @@ func (s *Status) standing(a *wire.Alert) Concern {
 		c.Level = s.aftermath(a)
 	case wire.BaselineOverLimit:
 		c.Level = levelIf(spec != nil && !s.baselineInsideSince(spec, a), Critical)
-	case wire.MeterImplausible:
-		// If it stops the fleet, it is in the state as well. A mere warning lasts until it is no longer repeated.
-		c.Level = levelIf(recent && spec != nil && !s.learntSince(a), Warning)
+	case wire.MeterSuspect:
+		c.Level = levelIf(spec != nil && !relearnt, Warning)
+	case wire.MeterShowsMoreRoom:
+		c.Level = levelIf(spec != nil && !relearnt && recent, Warning)
 	case wire.GaveUp:
-		// The plan shows how the day's energy stands, and the reason names any other key.
-		named := s.Current && (s.age(a) <= 0 || strings.Contains(s.Allocation.Reason, a.Limit))
-		c.Level = levelIf(recent && named && !strings.HasSuffix(a.Limit, "daily_mwh"), Warning)
+		// Ramps, totals and energy are in the state. This leaves a cap's clash with a floor, which the reason repeats.
+		c.Level = levelIf(recent && s.Current && (a.Limit == "cap" || spec != nil) && strings.Contains(s.Allocation.Reason, "gave way"), Warning)
 	case wire.HoursMissed:
 		c.Level = levelIf(recent, Notice)
 	default:
@@ -148,12 +154,6 @@ func (s *Status) learntOf(limit string) *wire.LimitState {
 		return nil
 	}
 	return s.Allocation.learnt(limit)
-}
-
-// learntSince reports whether a meter is believed again, and its alert was one that had stopped the fleet.
-func (s *Status) learntSince(a *wire.Alert) bool {
-	learnt := s.learntOf(a.Limit)
-	return learnt != nil && learnt.Trouble == "" && s.Allocation.Hour.After(a.Hour) && s.Allocation.Mode != wire.Baseline
 }
 
 // aftermath is the level of an upset that is over: a warning while its limit is being relearnt, and a notice for a day.

@@ -35,6 +35,8 @@ type Status struct {
 	// Allocation is the present hour's or, if Current is false, the last one sent.
 	Allocation *Hour `json:"allocation"`
 	Current    bool  `json:"current"`
+	// Crossings is the allocation's. It is absent unless some limit is under the budget.
+	Crossings *wire.Crossings `json:"crossings,omitempty"`
 	Latest
 	// Holds lists the holds that are in force or still to come. Orders has the caps too, and says which is which.
 	Holds  []Override `json:"holds"`
@@ -58,7 +60,9 @@ type Status struct {
 	first market.Hour
 	// remembered holds the latest alerts, newest first.
 	remembered []wire.Alert
-	ahead      *Ahead
+	// relearnt holds the last hour in which an operator had each limit relearnt.
+	relearnt map[string]market.Hour
+	ahead    *Ahead
 }
 
 // Override is an operator's order, and when it was given.
@@ -76,7 +80,7 @@ func (f *Fleet) Status(ctx context.Context) (*Status, error) {
 		Leader: f.stored.Leader, ReloadError: f.stored.ReloadError, LastTelemetry: f.stored.LastTelemetry, MissedHours: f.stored.MissedHours,
 		cfg: f.Config, wall: f.wall,
 	}
-	for _, read := range []func(context.Context, *Status) error{f.readAllocation, f.readTelemetry, f.readPrices, f.readAlerts, f.readOrders} {
+	for _, read := range []func(context.Context, *Status) error{f.readAllocation, f.readTelemetry, f.readPrices, f.readAlerts, f.readOrders, f.readOverrides} {
 		if err := read(ctx, s); err != nil {
 			return nil, err
 		}
@@ -101,7 +105,10 @@ func (f *Fleet) readAllocation(ctx context.Context, s *Status) (err error) {
 	if s.Allocation, err = f.Hour(ctx, 0); optional(err) != nil {
 		return err
 	}
-	s.Current = s.Allocation != nil && s.Allocation.at() == s.hour()
+	if s.Allocation != nil {
+		s.Current = s.Allocation.at() == s.hour()
+		s.Crossings = s.Allocation.Explanation.Crossings
+	}
 	guards, err := f.db.Guards(ctx, s.Fleet, market.Span{From: s.hour() - guardHours, To: s.hour() + 2})
 	s.Guards = append([]wire.GuardedHour{}, guards...)
 	return err
@@ -155,11 +162,24 @@ func (f *Fleet) readOrders(ctx context.Context, s *Status) (err error) {
 			s.Holds = append(s.Holds, Override{Override: o.Terms, At: o.At, Taken: o.Taken})
 		}
 	}
+	return nil
+}
+
+func (f *Fleet) readOverrides(ctx context.Context, s *Status) error {
 	notes, err := f.db.Overrides(ctx, s.Fleet)
-	s.Overrides = make([]Override, min(len(notes), overridesShown))
-	for i := range s.Overrides {
-		s.Overrides[i] = Override{At: notes[i].At.UTC(), Taken: notes[i].Done}
-		err = errors.Join(err, json.Unmarshal(notes[i].Body, &s.Overrides[i].Override))
+	s.Overrides = []Override{}
+	s.relearnt = map[string]market.Hour{}
+	for _, note := range notes {
+		o := Override{At: note.At.UTC(), Taken: note.Done}
+		if err := json.Unmarshal(note.Body, &o.Override); err != nil {
+			return err
+		}
+		if o.Kind == journal.Relearn && o.Taken {
+			s.relearnt[o.Limit] = max(s.relearnt[o.Limit], market.HourOf(f.Config.Clock.At(o.At)))
+		}
+		if len(s.Overrides) < overridesShown {
+			s.Overrides = append(s.Overrides, o)
+		}
 	}
 	return err
 }

@@ -59,6 +59,27 @@ func (s *Status) TelemetryAge() string {
 	return max(0, s.wall.Sub(*s.LastTelemetry)).Round(time.Second).String() + " old"
 }
 
+// DescribeCrossings sets the last year's hours beyond a limit against their budget.
+func DescribeCrossings(c *wire.Crossings) string {
+	return fmt.Sprintf("%s in the last year, against a budget of %g", Count(c.Hours, "hour"), c.Budget)
+}
+
+// Promise says what is undertaken for a limit.
+func Promise(l wire.LimitState) string {
+	if l.Promise == wire.Budget {
+		return "the budget; crossed for " + Count(l.Crossings, "hour")
+	}
+	return "no crossing"
+}
+
+func shortfallSentence(s *wire.Shortfall) string {
+	text := s.Key + " is given up: " + s.How
+	if s.Limit != "" {
+		text += "; " + s.Limit + " is in the way"
+	}
+	return text + "."
+}
+
 // What describes an override in a line.
 func (o Override) What() string {
 	words := []string{string(o.Kind), o.Limit, o.Site}
@@ -115,6 +136,9 @@ func (h *Hour) Reasons() (reasons []string) {
 	}
 	if h.Mode == wire.Explore {
 		reasons = append(reasons, "The point is certified, and was chosen partly for what its readings will teach.")
+	}
+	if x.Shortfall != nil && !strings.Contains(h.Reason, x.Shortfall.How) {
+		reasons = append(reasons, shortfallSentence(x.Shortfall))
 	}
 	if len(x.Caps) > 0 {
 		var caps []string

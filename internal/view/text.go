@@ -67,6 +67,9 @@ func (s *Status) tiles() []report.Tile {
 		{Label: "Mode", Value: s.Mode()}, {Label: "Prices", Value: s.PriceAge()}, {Label: "Telemetry", Value: s.TelemetryAge()},
 		{Label: "Hours missed", Value: strconv.Itoa(s.MissedHours)}, {Label: "Alerts in 24 h", Value: strconv.Itoa(recent)},
 	}
+	if s.Crossings != nil {
+		tiles = append(tiles, report.Tile{Label: "Crossings", Value: DescribeCrossings(s.Crossings)})
+	}
 	return tiles
 }
 
@@ -170,6 +173,9 @@ func (h *Hour) Page(cfg *fleet.Config) *report.Page {
 		}
 		why.Tables = []*report.Table{table}
 	}
+	if crossings := h.Explanation.Crossings; crossings != nil {
+		why.Notes = append(why.Notes, "Crossings: "+DescribeCrossings(crossings)+".")
+	}
 	revisions := report.NewTable("revision", "stored", "mode", "total MW", "delivery", "reason")
 	for _, r := range h.Revisions {
 		stored := "-"
@@ -178,9 +184,9 @@ func (h *Hour) Page(cfg *fleet.Config) *report.Page {
 		}
 		revisions.Add(strconv.Itoa(r.Revision), stored, string(r.Mode), fmt.Sprintf("%.3f", r.TotalMW), string(r.Delivery), InNewYork(r.Reason))
 	}
-	learnt := report.NewTable("limit", "readings", "noise", "load per MW")
+	learnt := report.NewTable("limit", "promise", "readings", "noise", "load per MW")
 	for _, l := range h.Explanation.Limits {
-		learnt.Add(l.Name, strconv.Itoa(l.Readings), report.Number(l.Noise), PerMW(l))
+		learnt.Add(l.Name, Promise(l), strconv.Itoa(l.Readings), report.Number(l.Noise), PerMW(l))
 	}
 	return &report.Page{Title: "Headroom: " + h.Fleet, Warnings: h.Warnings(), Sections: slices.Concat(
 		[]report.Section{{Title: h.title(), Tables: hourTables(sites, h.LimitLines(cfg), h.at())}, why},

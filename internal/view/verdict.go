@@ -53,7 +53,6 @@ const (
 	underCap     wire.AlertKind = "cap"
 	booked       wire.AlertKind = "booked"
 	setAside     wire.AlertKind = "telemetry-set-aside"
-	overBudget   wire.AlertKind = "over-budget"
 )
 
 // Verdict says in one line that all is well, or what is wrong and what to do.
@@ -80,6 +79,7 @@ func (s *Status) judge() Verdict {
 		s.inputConcerns(), s.planConcerns(), s.orderConcerns(),
 	)
 	concerns = append(concerns, s.alertConcerns(concerns)...)
+	concerns = append(concerns, s.budgetConcerns()...)
 	concerns = append(concerns, s.baselineConcerns(concerns)...)
 	slices.SortStableFunc(concerns, func(a, b Concern) int { return cmp.Compare(b.Level.Rank(), a.Level.Rank()) })
 	if len(concerns) == 0 {

@@ -36,6 +36,7 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"chance":    view.Chance,
 	"fixed":     view.Fixed,
 	"total":     view.Total,
+	"promise":   view.Promise,
 	"perMW":     view.PerMW,
 	"dollars":   report.Dollars,
 	"whole":     func(v float64) string { return strings.TrimSuffix(report.Dollars(math.Round(v)+0), ".00") },
