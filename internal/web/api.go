@@ -42,11 +42,7 @@ func (d *Dashboard) registerAPI(mux *http.ServeMux) {
 
 func (d *Dashboard) serveJSON(l lane, get func(context.Context, *http.Request) ([]byte, error)) http.HandlerFunc {
 	return guarded(func(w http.ResponseWriter, r *http.Request) {
-		var body []byte
-		err := l.turn(r.Context(), func(ctx context.Context) (err error) {
-			body, err = get(ctx, r)
-			return err
-		})
+		body, err := inTurn(r.Context(), l, func(ctx context.Context) ([]byte, error) { return get(ctx, r) })
 		if err != nil {
 			status, text := d.failure(r, err)
 			http.Error(w, text, status)

@@ -25,6 +25,7 @@ type Dashboard struct {
 
 	// viewers is for people, and programs for the routes that only pass on what is stored.
 	viewers, programs lane
+	statuses          shelf[judged]
 	pages             shelf[*page]
 	histories         shelf[*view.History]
 	verdicts          shelf[*fleetList]
@@ -34,7 +35,8 @@ type Dashboard struct {
 func (d *Dashboard) Register(mux *http.ServeMux) {
 	d.viewers = make(lane, 1)
 	d.programs = make(lane, 2)
-	d.pages = shelf[*page]{size: 32, leastFresh: 250 * time.Millisecond, mostFresh: 1500 * time.Millisecond}
+	d.statuses = shelf[judged]{size: 16, leastFresh: 200 * time.Millisecond, mostFresh: 2 * time.Second}
+	d.pages = shelf[*page]{size: 32, leastFresh: 200 * time.Millisecond, mostFresh: 2 * time.Second}
 	d.histories = shelf[*view.History]{size: 12, leastFresh: time.Second, mostFresh: time.Minute, staleFor: 15 * time.Second}
 	d.verdicts = shelf[*fleetList]{size: 1, leastFresh: time.Second, mostFresh: 30 * time.Second, staleFor: 15 * time.Second}
 

@@ -72,20 +72,12 @@ func (f *fleetFrame) setRows(sites []view.SiteLine, limits []view.LimitLine) {
 	f.Limits = limits
 }
 
-func (d *Dashboard) frameFleet(ctx context.Context, around frame) (*view.Fleet, *fleetFrame, error) {
-	f, err := d.open(ctx, around.Address.Fleet)
-	if err != nil {
-		return nil, nil, err
-	}
-	status, err := f.Status(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	around.Level = status.Verdict.Level
-	if f.Config.SiteIndex(around.Address.Site) < 0 {
+func (d *Dashboard) frameFleet(around frame, now judged) *fleetFrame {
+	around.Level = now.status.Verdict.Level
+	if now.fleet.Config.SiteIndex(around.Address.Site) < 0 {
 		around.Address.Site = ""
 	}
-	return f, &fleetFrame{frame: around, Note: d.Note, Status: status, Hour: market.HourOf(f.Now)}, nil
+	return &fleetFrame{frame: around, Note: d.Note, Status: now.status, Hour: market.HourOf(now.fleet.Now)}
 }
 
 type presentPage struct {
@@ -101,11 +93,7 @@ type presentPage struct {
 	Unreadable bool
 }
 
-func (d *Dashboard) presentPage(ctx context.Context, around frame, history *view.History, unreadable bool) (*page, error) {
-	f, shared, err := d.frameFleet(ctx, around)
-	if err != nil {
-		return nil, err
-	}
+func renderPresent(f *view.Fleet, shared *fleetFrame, history *view.History, unreadable bool) (*page, error) {
 	shared.setRows(shared.Status.SiteLines(), shared.Status.LimitLines())
 	cfg, at := f.Config, shared.Address
 	p := presentPage{
@@ -132,14 +120,11 @@ type hourPage struct {
 	Coming bool
 }
 
-func (d *Dashboard) hourPage(ctx context.Context, around frame) (*page, error) {
-	f, shared, err := d.frameFleet(ctx, around)
-	if err != nil {
-		return nil, err
-	}
-	p := hourPage{fleetFrame: shared, Coming: around.Address.Hour > shared.Hour}
-	p.Hour = around.Address.Hour
+func renderHour(ctx context.Context, f *view.Fleet, shared *fleetFrame) (*page, error) {
+	p := hourPage{fleetFrame: shared, Coming: shared.Address.Hour > shared.Hour}
+	p.Hour = shared.Address.Hour
 	p.Title += ", " + view.When(p.Hour.Time())
+	var err error
 	p.Decided, err = f.Explain(ctx, p.Hour)
 	if errors.Is(err, store.ErrNotFound) {
 		return render(http.StatusNotFound, "hour", p)

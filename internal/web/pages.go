@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -72,44 +71,64 @@ func (d *Dashboard) page(r *http.Request) (*page, error) {
 		return nil, err
 	}
 	ctx := r.Context()
-	var names []string
-	if err := d.viewers.turn(ctx, func(ctx context.Context) (err error) {
-		names, err = d.Store.FleetNames(ctx)
-		return err
-	}); err != nil {
+	names, err := inTurn(ctx, d.programs, d.Store.FleetNames)
+	if err != nil {
 		return nil, err
 	}
 	if at.Fleet == "" && len(names) == 1 {
 		at.Fleet = names[0]
 	}
-	around := frame{Title: at.Fleet, Several: len(names) > 1, Address: at}
 	switch {
 	case at.Fleet == "":
 		return d.listPage(ctx, names)
 	case !slices.Contains(names, at.Fleet):
 		return nil, fmt.Errorf("look for a fleet named %q: %w", at.Fleet, store.ErrNotFound)
-	case at.Hour != 0:
-		return d.shared(ctx, at.String(), func(ctx context.Context) (*page, error) { return d.hourPage(ctx, around) })
 	}
-	history, err := d.history(ctx, at)
-	unreadable := err != nil && !errors.Is(err, errStillReading)
-	if unreadable {
-		d.Log.Warn("could not read a fleet's history", "fleet", at.Fleet, "error", err)
+	return d.fleetPage(ctx, frame{Title: at.Fleet, Several: len(names) > 1, Address: at})
+}
+
+func (d *Dashboard) fleetPage(ctx context.Context, around frame) (*page, error) {
+	at := around.Address
+	var history *view.History
+	var historyErr error
+	if at.Hour == 0 {
+		history, historyErr = d.history(ctx, at)
 	}
-	return d.shared(ctx, fmt.Sprint(at, history == nil), func(ctx context.Context) (*page, error) {
-		return d.presentPage(ctx, around, history, unreadable)
+	unreadable := historyErr != nil && !errors.Is(historyErr, errStillReading)
+	// The status is read last, so that it is the freshest part.
+	now, err := d.statuses.get(ctx, at.Fleet, func(ctx context.Context) (judged, error) {
+		return inTurn(ctx, d.viewers, func(ctx context.Context) (judged, error) { return d.judge(ctx, at.Fleet) })
 	})
+	if err != nil {
+		return nil, err
+	}
+	return d.shared(ctx, fmt.Sprint(at, now.fleet.Now, history == nil), func(ctx context.Context) (*page, error) {
+		if at.Hour != 0 {
+			return renderHour(ctx, now.fleet, d.frameFleet(around, now))
+		}
+		if unreadable {
+			d.Log.Warn("could not read a fleet's history", "fleet", at.Fleet, "error", historyErr)
+		}
+		return renderPresent(now.fleet, d.frameFleet(around, now), history, unreadable)
+	})
+}
+
+// judged is a fleet and its status, as they stood at one time.
+type judged struct {
+	fleet  *view.Fleet
+	status *view.Status
+}
+
+func (d *Dashboard) judge(ctx context.Context, name string) (now judged, err error) {
+	if now.fleet, err = d.open(ctx, name); err == nil {
+		now.status, err = now.fleet.Status(ctx)
+	}
+	return now, err
 }
 
 // shared makes a page in the viewers' lane, once for all who ask for it at about the same time.
 func (d *Dashboard) shared(ctx context.Context, key string, produce func(context.Context) (*page, error)) (*page, error) {
-	return d.pages.get(ctx, key, func(ctx context.Context) (p *page, _ error) {
-		err := d.viewers.turn(ctx, func(ctx context.Context) (err error) {
-			p, err = produce(ctx)
-			return err
-		})
-		return p, err
-	})
+	return d.pages.get(ctx, key, func(ctx context.Context) (*page, error) { return inTurn(ctx, d.viewers, produce) })
 }
 
 var errStillReading = errors.New("it is still being read")
@@ -128,94 +147,10 @@ func soon[T any](ctx context.Context, s *shelf[T], key string, produce func(cont
 func (d *Dashboard) history(ctx context.Context, at address) (*view.History, error) {
 	days := at.readDays()
 	return soon(ctx, &d.histories, fmt.Sprint(at.Fleet, " ", days), func(ctx context.Context) (*view.History, error) {
-		var f *view.Fleet
-		if err := d.viewers.turn(ctx, func(ctx context.Context) (err error) {
-			f, err = d.open(ctx, at.Fleet)
-			return err
-		}); err != nil {
+		f, err := inTurn(ctx, d.viewers, func(ctx context.Context) (*view.Fleet, error) { return d.open(ctx, at.Fleet) })
+		if err != nil {
 			return nil, err
 		}
 		return f.History(ctx, days, d.viewers.turn)
 	})
-}
-
-// fleetList is every fleet's verdict, the worst first.
-type fleetList struct {
-	Fleets []fleetVerdict
-	// Began is when the first was judged.
-	Began time.Time
-}
-
-type fleetVerdict struct {
-	Name, Mode string
-	TotalMW    *float64
-	view.Verdict
-}
-
-type listPage struct {
-	frame
-	// List is nil while the fleets are first being judged.
-	List         *fleetList
-	Names        []string
-	NeedingALook int
-}
-
-func (d *Dashboard) listPage(ctx context.Context, names []string) (*page, error) {
-	list, err := soon(ctx, &d.verdicts, "", func(ctx context.Context) (*fleetList, error) { return d.judgeFleets(ctx, names) })
-	if err != nil && !errors.Is(err, errStillReading) {
-		return nil, err
-	}
-	return d.shared(ctx, fmt.Sprint("fleets ", list == nil), func(context.Context) (*page, error) {
-		p := listPage{frame: frame{Title: "All fleets", Level: view.Notice}, List: list, Names: names}
-		if list != nil && len(list.Fleets) > 0 {
-			p.Level = view.Well
-			for _, f := range slices.Backward(list.Fleets) {
-				if f.Level.Wrong() {
-					p.Level = f.Level
-					p.NeedingALook++
-				}
-			}
-		}
-		return render(http.StatusOK, "list", p)
-	})
-}
-
-func (d *Dashboard) judgeFleets(ctx context.Context, names []string) (*fleetList, error) {
-	list := &fleetList{Began: d.Wall()}
-	for _, name := range names {
-		err := d.viewers.turn(ctx, func(ctx context.Context) error {
-			verdict, err := d.judgeFleet(ctx, name)
-			if err != nil {
-				// One fleet that cannot be read must not hide the others.
-				d.Log.Warn("could not read a fleet", "fleet", name, "error", err)
-				verdict.Verdict = view.Verdict{Level: view.Critical, Text: "This fleet cannot be read.", Action: "The daemon's log says why."}
-				err = d.Store.Ping(ctx)
-			}
-			list.Fleets = append(list.Fleets, verdict)
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	slices.SortStableFunc(list.Fleets, func(a, b fleetVerdict) int { return cmp.Compare(b.Level.Rank(), a.Level.Rank()) })
-	return list, nil
-}
-
-func (d *Dashboard) judgeFleet(ctx context.Context, name string) (fleetVerdict, error) {
-	verdict := fleetVerdict{Name: name}
-	f, err := d.open(ctx, name)
-	if err != nil {
-		return verdict, err
-	}
-	status, err := f.Status(ctx)
-	if err != nil {
-		return verdict, err
-	}
-	verdict.Verdict = status.Verdict
-	verdict.Mode = status.Mode()
-	if status.Current {
-		verdict.TotalMW = new(view.Total(status.Allocation.MW))
-	}
-	return verdict, nil
 }

@@ -38,6 +38,15 @@ func (l lane) turn(ctx context.Context, read func(context.Context) error) error 
 	}
 }
 
+// inTurn is [lane.turn] for a read that returns something.
+func inTurn[T any](ctx context.Context, l lane, read func(context.Context) (T, error)) (value T, _ error) {
+	err := l.turn(ctx, func(ctx context.Context) (err error) {
+		value, err = read(ctx)
+		return err
+	})
+	return value, err
+}
+
 // shelf shares the results of jobs among those who ask for the same thing.
 type shelf[T any] struct {
 	// size bounds the finished results that are kept.
