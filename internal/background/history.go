@@ -2,6 +2,7 @@ package background
 
 import (
 	"math"
+	"slices"
 
 	"headroom/internal/dense"
 )
@@ -13,38 +14,38 @@ const (
 	depth = week + 1
 )
 
-// history holds the last hours, in a ring. A row is a reading and then its
+// history holds the last hours, the oldest first. A row is a reading and then its
 // loads, so the background under any coefficients is the one less the effect of the others.
+// Copies share the rows, which are therefore only added to.
 //
 // An hour without a reading holds the forecast of both. Its background is then
 // the forecast one, and a move in the draw that no reading has shown stays a move.
 type history struct {
-	Rows   []float64 `json:"rows"`
-	Newest int       `json:"newest"`
+	Rows []float64 `json:"rows"`
 }
 
 // historyOf returns a history in which every hour was like the given row.
-func historyOf(row []float64) history {
-	h := history{Rows: make([]float64, 0, depth*len(row))}
-	for range depth {
-		h.Rows = append(h.Rows, row...)
-	}
-	return h
-}
+func historyOf(row []float64) history { return history{Rows: slices.Repeat(row, depth)} }
+
+func (h history) clone() history { return history{Rows: slices.Clip(h.Rows)} }
 
 // ago returns the row of so many hours before the coming one.
 func (h *history) ago(hours int) []float64 {
 	width := len(h.Rows) / depth
-	at := h.Newest + 1 - hours
-	if at < 0 {
-		at += depth
-	}
-	return h.Rows[at*width : (at+1)*width]
+	return h.Rows[(depth-hours)*width:][:width]
 }
 
-func (h *history) push(row []float64) {
-	h.Newest = (h.Newest + 1) % depth
-	copy(h.ago(1), row)
+func (h *history) push(row []float64) { h.Rows = append(h.Rows[len(row):], row...) }
+
+// spread shares a miss among the hours in which it built up: the last unread ones, and the coming one.
+func (h *history) spread(miss float64, unread int) {
+	if unread == 0 {
+		return
+	}
+	h.Rows = slices.Clone(h.Rows)
+	for ago := 1; ago <= unread; ago++ {
+		h.ago(ago)[0] += miss * float64(unread+1-ago) / float64(unread+1)
+	}
 }
 
 // byAge holds a number for each past hour: entry k is for k hours ago.
@@ -53,13 +54,10 @@ type byAge [depth + 1]float64
 // backgrounds writes each past hour's background, given the loads' coefficients.
 func (h *history) backgrounds(dst *byAge, effect []float64) {
 	width := len(effect) + 1
-	ago := h.Newest + 1
-	for rows := h.Rows; len(rows) > 0; rows = rows[width:] {
+	rows := h.Rows
+	for ago := depth; ago > 0; ago-- {
 		dst[ago] = rows[0] - dense.Dot(effect, rows[1:])
-		ago--
-		if ago == 0 {
-			ago = depth
-		}
+		rows = rows[width:]
 	}
 }
 

@@ -79,7 +79,7 @@ func (l *Learner) Clone() *Learner {
 	}
 	c := *l
 	c.Response = l.Response.clone()
-	c.History.Rows = slices.Clone(l.History.Rows)
+	c.History = l.History.clone()
 	c.Signals = slices.Clone(l.Signals)
 	c.Fit = l.Fit.clone()
 	c.Rough.Fit = l.Rough.Fit.clone()
@@ -202,11 +202,7 @@ func (l *Learner) read(s *Spec, p *prediction, h Hour) {
 	}
 
 	// What is left of the miss built up over the unread hours, and must not look like one hour's jump.
-	left := h.Reading - p.row[0] - p.aim(row[1:], l.effect())
-	hours := len(l.Unread) + 1
-	for ago := 1; ago < hours; ago++ {
-		l.History.ago(ago)[0] += left * float64(hours-ago) / float64(hours)
-	}
+	l.History.spread(h.Reading-p.row[0]-p.aim(row[1:], l.effect()), len(l.Unread))
 	l.Unread = nil
 	l.History.push(row)
 	l.endHour(h.Signals)

@@ -138,7 +138,7 @@ func TestCrossingsAheadOfTheBudgetWidenTheReserve(t *testing.T) {
 		}
 		return r.width(1, nil)
 	}
-	require.Equal(t, widthAfter(0), widthAfter(4))
+	require.Equal(t, widthAfter(0), widthAfter(2))
 	require.Greater(t, widthAfter(10), 1.4*widthAfter(0))
 }
 

@@ -22,13 +22,19 @@ const priorScore = 4
 func prior(s *Spec) []belief {
 	centre, radius := s.slopePrior()
 	slope := radius / priorScore
+	// A limit that is declared to lag may turn out to follow at once.
+	quickest := slope / 3
+	if s.Lag > 0 {
+		quickest = slope
+	}
 	return slices.Concat(
 		slices.Repeat([]belief{{0, 0.15}}, firstTimed),
 		slices.Repeat([]belief{{0, 0.08}}, firstWave-firstTimed),
 		slices.Repeat([]belief{{0, max(s.Swing, s.Noise) / 20}}, 2*harmonics+signalFeatures*s.Signals),
 		slices.Repeat([]belief{{centre, slope}}, len(s.Lo)),
 		[]belief{{0, slope / (2 * s.span())}},
-		slices.Repeat([]belief{{0, slope / 3}}, otherLags),
+		[]belief{{0, quickest}},
+		slices.Repeat([]belief{{0, slope / 3}}, otherLags-1),
 	)
 }
 

@@ -8,8 +8,8 @@ const (
 	aim = 0.8
 	// leastChance stands in for a budget of 0, which no reserve can promise.
 	leastChance = 1e-7
-	// widening is the share by which the reserve grows for each crossing ahead of the budget, up to maxDebt.
-	widening = 0.12
+	// widening is the share by which the reserve grows for each crossing that is more than half a year ahead of the budget, up to maxDebt.
+	widening = 0.15
 	maxDebt  = 20
 )
 
@@ -68,7 +68,7 @@ type scores [len(signs)][measures]float64
 
 func (r *reserve) scores(s *Spec) (all scores) {
 	chance := max(aim*s.Budget/hoursPerYear, leastChance)
-	factor := 1 + widening*max(0, r.Debt-s.Budget)
+	factor := 1 + widening*max(0, r.Debt-s.Budget/2)
 	for side := range all {
 		for k := range all[side] {
 			all[side][k] = factor * max(r.Tails[side][k].quantile(chance), leastScore[k])

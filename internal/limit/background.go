@@ -226,7 +226,7 @@ func (n *learner) frozenMeter(l *Limit, s sample, spec *background.Spec, m backg
 func (s *suspect) cleared(y float64, m background.Miss) bool {
 	miss := y - m.Expected
 	scaled := s.Gap * m.Expected / s.Expected
-	if apart := math.Abs(scaled - s.Gap); apart > 4*m.Spread && math.Abs(miss-s.Gap) < apart/3 {
+	if apart := math.Abs(scaled - s.Gap); apart > 3*m.Spread && math.Abs(miss-s.Gap) < apart/3 {
 		return true
 	}
 	s.Agreed++

@@ -14,7 +14,7 @@ const (
 	// doubtGap is the least contradiction, in noises, that could be told from a recovery.
 	doubtGap = 2.5
 	// doubtPatience is the number of readings for which an estimate that does not stand may yet be restored.
-	doubtPatience = 48
+	doubtPatience = 14 * 24
 )
 
 // doubt is an estimate that readings have contradicted, kept in case the fault
@@ -40,6 +40,14 @@ func (d *doubt) missBy(s sample) float64 {
 	return (s.y - expected) / d.Gap
 }
 
+func (n *learner) lasted() {
+	if !n.Doubt.Lasted {
+		lasted := *n.Doubt
+		lasted.Lasted = true
+		n.Doubt = &lasted
+	}
+}
+
 func (n *learner) standing() bool { return n.Doubt != nil && n.Doubt.Stands }
 
 // overturn gives up the current estimate, which the readings miss by gap. It
@@ -47,13 +55,12 @@ func (n *learner) standing() bool { return n.Doubt != nil && n.Doubt.Stands }
 func (n *learner) overturn(l *Limit, s sample, gap float64) (recovered bool) {
 	old := n.Doubt
 	if old != nil && !s.over && math.Abs(old.missBy(s)) < 0.5 {
-		lasted := *old
-		lasted.Lasted = true
-		n.Doubt = &lasted
-		n.Unrest.Block = block{}
+		n.lasted()
+		n.Unrest.interrupt()
 		n.forget()
 		return true
 	}
+	before := math.Abs(n.Unrest.Level)
 	n.Unrest.surprise(s.hour, gap)
 	switch {
 	case n.standing() && !s.over && old.missBy(s) > 0:
@@ -63,6 +70,8 @@ func (n *learner) overturn(l *Limit, s sample, gap float64) (recovered bool) {
 	default:
 		moreRoom := gap < 0 && l.spec.Max != nil || gap > 0 && l.spec.Max == nil
 		n.Doubt = &doubt{Model: n.Current.clone(), Learnt: n.Learnt, Gap: gap, X: s.x, Hour: s.hour, Stands: moreRoom && !s.over}
+		// A spike comes out of the blue.
+		n.Doubt.Lasted = before > 0.75*excursion
 	}
 	n.forget()
 	return false
@@ -76,17 +85,21 @@ func (n *learner) reconsider(l *Limit, s sample) {
 		return
 	}
 	n.Disagrees = d.missBy(s) > 0.5
+	if n.Disagrees {
+		n.lasted()
+	}
 	old, _ := d.Model.Predict(d.X)
 	young, spread := n.Current.Predict(d.X)
 	unsure := 3 * spread * math.Hypot(n.noise(l), s.slack)
 	if n.Learnt < 3 || math.Abs(young-old)+unsure > math.Abs(d.Gap)/2 {
-		if !d.Stands && n.Learnt > doubtPatience {
+		refuted := math.Abs(young-old)-unsure > math.Abs(d.Gap)/2
+		if !d.Stands && (refuted || n.Learnt > doubtPatience) {
 			n.Doubt = nil
 		}
 		return
 	}
-	if !d.Lasted {
-		n.Unrest.withdraw(d.Hour)
+	if !n.Doubt.Lasted {
+		n.Unrest.withdraw(d.Hour, d.Hour)
 	}
 	n.Current = d.Model.clone()
 	n.Learnt = d.Learnt

@@ -84,10 +84,10 @@ func (n *learner) foldStill(l *Limit, s sample) (found Finding) {
 	if n.Strikes >= 2 {
 		// No estimate is left, but the readings at one draw may still show a background.
 		if !slices.Equal(s.x, n.LastX) {
-			n.Unrest.Block = block{}
+			n.Unrest.interrupt()
 		}
 		n.LastX = s.x
-		n.Unrest.residual(s.hour, s.y, l.spec.Noise)
+		n.Unrest.residual(s.hour, s.y, math.Inf(1), l.spec.Noise)
 		return found
 	}
 	if n.LastX != nil && s.y == n.LastY && (n.Current != nil || n.Trouble != "") {
@@ -134,6 +134,8 @@ type miss struct {
 	allowed float64
 	// standardised is what drift and rounding do not explain, scaled to scatter as the meter's noise does.
 	standardised float64
+	// rounded is the same with the rounding left in.
+	rounded float64
 }
 
 func (n *learner) miss(l *Limit, m *model, s sample) miss {
@@ -145,12 +147,15 @@ func (n *learner) miss(l *Limit, m *model, s sample) miss {
 		drift = radius // a frozen estimate keeps its error, so its residuals may lean that far
 	}
 	// Where the draw is not exact, this reading may be off, and so may the estimate at that draw.
-	explained := drift*spread + n.Grid.step(l.spec)/2 + 2*s.slack
-	unexplained := math.Copysign(max(0, math.Abs(residual)-explained), residual)
+	explained := drift*spread + 2*s.slack
+	beyond := func(explained float64) float64 {
+		return math.Copysign(max(0, math.Abs(residual)-explained), residual) / math.Sqrt(1+spread*spread)
+	}
 	return miss{
 		residual: residual, spread: spread,
 		allowed:      spread*radius + outlier*(a.Noise+s.slack),
-		standardised: unexplained / math.Sqrt(1+spread*spread),
+		standardised: beyond(explained + n.Grid.step(l.spec)/2),
+		rounded:      beyond(explained),
 	}
 }
 
@@ -171,10 +176,21 @@ func (n *learner) repeated(l *Limit, s sample) Finding {
 		return n.stuck(l, s)
 	}
 	n.Heard = s.hour
-	if coarse && m.spread > roundedSpread {
+	if !coarse {
+		return Finding{}
+	}
+	n.survived(l, s, m)
+	if m.spread > roundedSpread {
 		n.learn(l, s)
 	}
 	return Finding{}
+}
+
+// survived looks for a background in a residual that the estimate has survived.
+func (n *learner) survived(l *Limit, s sample, m miss) {
+	// Rounding alone makes residuals wander by up to 0.29 of a step.
+	least := max(faintWandering*l.spec.Noise, 0.4*n.Grid.step(l.spec))
+	n.Unrest.residual(s.hour, m.rounded, n.noise(l), least)
 }
 
 // begin anchors a new estimator, unless the reading is too unlike those before it to be the same meter.
@@ -188,6 +204,7 @@ func (n *learner) begin(l *Limit, s sample) Finding {
 	n.Current = n.anchor(l, s)
 	n.Learnt = 1
 	n.hear(s)
+	n.reconsider(l, s)
 	return Finding{}
 }
 
@@ -207,12 +224,13 @@ func (n *learner) judge(l *Limit, s sample) Finding {
 	verdict := n.Watch.Add(m.standardised, n.noise(l))
 	wild := math.Abs(m.residual) > 3*m.allowed
 	if verdict == safeoco.Noisy && !wild {
+		n.Unrest.noisy(s.hour, n.Watch.Correlation)
 		return Finding{Kind: wire.NoiseTooLow, Message: fmt.Sprintf("%s scatters more than its declared noise of %g; using %.3g", l.spec.Name, l.spec.Noise, n.Watch.Noise)}
 	}
 	gap := m.residual
 	if math.Abs(gap) <= m.allowed {
 		if verdict == safeoco.Consistent {
-			n.Unrest.residual(s.hour, m.standardised, faintWandering*l.spec.Noise)
+			n.survived(l, s, m)
 			return Finding{}
 		}
 		gap = n.Leaning

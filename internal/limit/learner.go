@@ -95,8 +95,8 @@ func (n *learner) take(l *Limit, s sample) (found Finding) {
 	}
 	if n.Unrest.showsBackground() {
 		n.FoundSwing = max(n.Unrest.Swing, leastSwing*l.spec.Noise)
-		if n.Sense.Fault == reversed && n.Sense.First > 0 {
-			n.Sense.Fault = ""
+		if n.Sense.Fault == reversed {
+			n.Sense.Fault = "" // the background may have looked like that
 		}
 		n.conform(l)
 		n.foldBackground(l, s)

@@ -38,6 +38,10 @@ type sense struct {
 	// First is the first reading, which was taken at FirstX. FirstX is never changed.
 	First  float64   `json:"first"`
 	FirstX []float64 `json:"first_x,omitempty"`
+	// Last was read at LastX in LastHour.
+	Last     float64     `json:"last"`
+	LastX    []float64   `json:"last_x,omitempty"`
+	LastHour market.Hour `json:"last_hour"`
 	// Zeros counts the readings near 0, until one is not; then it is −1.
 	Zeros int `json:"zeros"`
 	// Moved is set once the draw has changed by enough to show.
@@ -66,6 +70,10 @@ func (n *learner) checkSense(l *Limit, s sample) {
 		v.First = s.y
 		v.FirstX = s.x
 	}
+	fell := v.First < -zero && n.fellWithRise(l, s)
+	v.Last = s.y
+	v.LastX = s.x
+	v.LastHour = s.hour
 	v.Moved = v.Moved || l.spec.Sensitivity*dense.Distance(s.x, v.FirstX) >= probationNoises/2*l.spec.Noise
 	if v.Zeros >= 0 && math.Abs(s.y) <= zero {
 		v.Zeros++
@@ -84,11 +92,31 @@ func (n *learner) checkSense(l *Limit, s sample) {
 		return
 	}
 	switch trend := n.trend(l, s.x); {
-	case trend < 0:
+	case trend < 0 || fell:
 		v.Fault = reversed
 	case trend > 0 || !positive && s.y > zero:
 		v.Sound = true
 	}
+}
+
+// fellWithRise reports whether every draw has risen since the hour before, by
+// enough to show, and the reading has fallen by more than noise or a background explains.
+func (n *learner) fellWithRise(l *Limit, s sample) bool {
+	v := &n.Sense
+	if v.LastX == nil || s.hour != v.LastHour+1 {
+		return false
+	}
+	for k, before := range v.LastX {
+		if s.x[k] < before {
+			return false
+		}
+	}
+	explained := outlier*math.Sqrt2*n.noise(l) + s.slack
+	if n.Background != nil {
+		explained += 1.5 * n.backgroundSpec(l).Swing
+	}
+	fall := v.Last - s.y
+	return explained < fall && fall < l.spec.Sensitivity*dense.Distance(s.x, v.LastX)
 }
 
 // trend returns −1 if the estimate shows that some more draw lowers the reading,
@@ -148,6 +176,10 @@ func (n *learner) probation(l *Limit, spec *fleet.Limit) (caps []float64) {
 		return nil
 	}
 	allowed := math.Ldexp(max(probationShare**spec.Max, probationNoises*spec.Noise), v.Harmless/probationPace)
+	if v.First < -n.nearZero(l) {
+		// Were the meter reversed, this much would still be inside the ceiling.
+		allowed = max(allowed, (*spec.Max+v.First)/2)
+	}
 	for _, baseline := range l.baseline {
 		caps = append(caps, baseline+allowed/spec.Sensitivity/math.Sqrt(float64(len(l.baseline))))
 	}

@@ -16,8 +16,8 @@ type still struct {
 	estimator *safeoco.Estimator
 	assumed   safeoco.Assumptions
 	radius    float64
-	// rounding is the error that a coarse meter may repeat in every reading.
-	rounding   float64
+	// bias is what all readings may be off by together: a coarse meter's rounding, and a background that is not yet sure.
+	bias       float64
 	baseline   []float64
 	atBaseline Interval
 }
@@ -45,7 +45,10 @@ func (l *Limit) certifyStill(c *Certificate, h market.Hour) {
 }
 
 func newStill(l *Limit, n *learner, m *model, h market.Hour) *still {
-	s := &still{estimator: m.Clone(), assumed: n.assumptions(l, m), rounding: n.Grid.step(l.spec) / 2, baseline: l.baseline}
+	s := &still{estimator: m.Clone(), assumed: n.assumptions(l, m), bias: n.Grid.step(l.spec) / 2, baseline: l.baseline}
+	if n.Unrest.wary(h) {
+		s.bias += waryMargin * s.assumed.Noise
+	}
 	s.radius, _ = m.Radius(int64(h), s.assumed)
 	width := m.AnchorWidth(l.baseline, int64(h), s.assumed)
 	s.atBaseline = s.ellipsoid(l.baseline)
@@ -55,7 +58,7 @@ func newStill(l *Limit, n *learner, m *model, h market.Hour) *still {
 
 func (s *still) ellipsoid(x []float64) Interval {
 	expected, spread := s.estimator.Predict(x)
-	width := spread*s.radius + s.rounding
+	width := spread*s.radius + s.bias
 	return Interval{Lower: expected - width, Expected: expected, Upper: expected + width}
 }
 
@@ -69,7 +72,7 @@ func (s *still) interval(x []float64) Interval {
 func (s *still) constrain(dst []cone.Constraint, side fleet.Side, caution float64) []cone.Constraint {
 	var c cone.Constraint
 	s.estimator.Constrain(&c, side.Sign, side.Bound, caution*s.radius)
-	c.B -= (caution-1)*s.assumed.Noise + caution*s.rounding
+	c.B -= (caution-1)*s.assumed.Noise + caution*s.bias
 	return append(dst, c)
 }
 

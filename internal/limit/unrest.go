@@ -11,23 +11,40 @@ import (
 )
 
 const (
-	// signsNeeded signs within signWindow hours show a background. A plant that
-	// changes once gives one, since those less than signGap hours apart count as one.
-	signsNeeded, signWindow, signGap = 3, 14 * 24, 6
-	// A block of blockSize residuals is a sign if each follows the last with a
-	// correlation over wandering. Noise, of any size, does that in one block of some thousands.
-	blockSize, wandering = 24, 0.6
+	// Signs of a background count for signWindow hours. A reading that overturns the
+	// estimate is a strong one, and residuals that follow each other are a weak one. A plant
+	// that changes once gives one, since those less than signGap hours apart count as one.
+	strongSign, weakSign, signsNeeded = 3, 2, 6
+	signWindow, signGap               = 45 * 24, 6
+	// A block of blockSize residuals is a sign if each follows the last with a correlation over wandering,
+	// or over drifting twice in a row. Noise, of any size, does that in one block of some thousands.
+	blockSize, wandering, drifting = 24, 0.6, 0.4
+	// So is a mean of the last few residuals that goes beyond excursion noises and
+	// comes back, as a thaw does and a change of plant does not.
+	excursion = 2.2
+	// waryMargin, in noises, is added to a still limit's margin while it has shown two signs.
+	waryMargin = 3
 	// swingMemory is the hours over which the largest change fades.
 	swingMemory = 200
 )
 
 // unrest gathers the signs that a limit which was declared still has a background.
 type unrest struct {
-	// Signs holds the hours of the recent ones. It is replaced, never changed.
-	Signs []market.Hour `json:"signs,omitempty"`
-	Block block         `json:"block,omitzero"`
+	// Signs holds the recent ones. It is replaced, never changed.
+	Signs []sign `json:"signs,omitempty"`
+	Block block  `json:"block,omitzero"`
+	// Drifted is set if the last block's correlation was over drifting.
+	Drifted bool `json:"drifted,omitempty"`
+	// Level is the mean of the last few residuals, in noises. Away is its value when it went on an excursion, or 0.
+	Level float64 `json:"level,omitempty"`
+	Away  float64 `json:"away,omitempty"`
 	// Swing is about the largest recent change from one residual to the next.
 	Swing float64 `json:"swing,omitempty"`
+}
+
+type sign struct {
+	Hour   market.Hour `json:"hour"`
+	Weight int         `json:"weight"`
 }
 
 // block sums a run of residuals, each less the first.
@@ -40,28 +57,58 @@ type block struct {
 	Products float64 `json:"products"`
 }
 
-func (u *unrest) sign(h market.Hour) {
-	if len(u.Signs) > 0 && h < u.Signs[len(u.Signs)-1]+signGap {
+func (u *unrest) note(h market.Hour, weight int) {
+	u.withdraw(0, h-signWindow)
+	if last := len(u.Signs) - 1; last >= 0 && h < u.Signs[last].Hour+signGap {
+		u.Signs[last].Weight = max(u.Signs[last].Weight, weight)
 		return
 	}
-	first, _ := slices.BinarySearch(u.Signs, h-signWindow)
-	u.Signs = append(slices.Clip(u.Signs[first:]), h)
+	u.Signs = append(u.Signs, sign{Hour: h, Weight: weight})
 }
 
-// withdraw takes back the sign of an hour that has been explained otherwise.
-func (u *unrest) withdraw(h market.Hour) {
-	u.Signs = slices.DeleteFunc(slices.Clone(u.Signs), func(sign market.Hour) bool { return sign == h })
+// withdraw takes back the signs from one hour through another, in a copy of the list.
+func (u *unrest) withdraw(from, through market.Hour) {
+	u.Signs = slices.DeleteFunc(slices.Clone(u.Signs), func(s sign) bool { return from <= s.Hour && s.Hour <= through })
+}
+
+// noisy notes that the residuals scatter more than was assumed. If they
+// do not follow each other, that explains the last day's surprises as well.
+func (u *unrest) noisy(h market.Hour, correlation float64) {
+	if correlation > wandering {
+		u.note(h, weakSign)
+	} else if correlation < drifting/2 {
+		u.withdraw(h-blockSize, h)
+		u.Level = 0
+		u.Away = 0
+	}
+}
+
+// interrupt notes that the next residuals are from another estimate.
+func (u *unrest) interrupt() {
+	u.Block = block{}
+	u.Level = 0
+	u.Away = 0
 }
 
 // surprise notes a reading that overturned the estimate.
 func (u *unrest) surprise(h market.Hour, residual float64) {
-	u.Block = block{}
+	u.interrupt()
 	u.Swing = max(u.Swing, math.Abs(residual))
-	u.sign(h)
+	u.note(h, strongSign)
 }
 
-// residual takes one that the estimate survived. Wandering smaller than least is of no account.
-func (u *unrest) residual(h market.Hour, value, least float64) {
+// residual takes one that the estimate survived. noise is the meter's, and wandering smaller than least is of no account.
+func (u *unrest) residual(h market.Hour, value, noise, least float64) {
+	// One wild residual is not enough.
+	u.Level += (min(max(value/noise, -4), 4) - u.Level) / 3
+	if u.Away*u.Level < 0 {
+		u.note(h, weakSign)
+		u.Away = 0
+	}
+	if math.Abs(u.Level) > excursion {
+		u.Away = u.Level
+	}
+
 	b := &u.Block
 	if b.Count == 0 {
 		b.First = value
@@ -79,13 +126,29 @@ func (u *unrest) residual(h market.Hour, value, least float64) {
 	mean := b.Sum / blockSize
 	variation := b.Squares - mean*b.Sum
 	covariation := b.Products - mean*(2*b.Sum-b.Last) + (blockSize-1)*mean*mean
-	if variation > blockSize*least*least && covariation > wandering*variation {
-		u.sign(h)
+	correlation := 0.0
+	if variation > blockSize*least*least {
+		correlation = covariation / variation
 	}
+	if correlation > wandering || correlation > drifting && u.Drifted {
+		u.note(h, weakSign)
+	}
+	u.Drifted = correlation > drifting
 	*b = block{}
 }
 
-func (u *unrest) showsBackground() bool { return len(u.Signs) >= signsNeeded }
+// wary reports whether there are signs enough to keep further from the limit in hour h, though not yet to be sure.
+func (u *unrest) wary(h market.Hour) bool {
+	return len(u.Signs) >= 2 && u.Signs[len(u.Signs)-2].Hour > h-signWindow
+}
+
+func (u *unrest) showsBackground() bool {
+	weight := 0
+	for _, s := range u.Signs {
+		weight += s.Weight
+	}
+	return weight >= signsNeeded
+}
 
 // backgroundFound tells the operator what to write.
 func backgroundFound(name string, swing float64) Finding {

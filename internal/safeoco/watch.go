@@ -35,9 +35,11 @@ var halfLogRatios = [2]float64{math.Log(varianceRatios[0]) / 2, math.Log(varianc
 // exported fields are its whole state.
 type Watch struct {
 	// Noise is the noise that the residuals have shown, or 0 while the declared figure holds.
-	Noise   float64    `json:"noise"`
-	Lean    [2]float64 `json:"lean"`
-	Scatter [2]Run     `json:"scatter"`
+	Noise float64 `json:"noise"`
+	// Correlation is that of each of those residuals with the one before, when Noise was raised.
+	Correlation float64    `json:"correlation,omitempty"`
+	Lean        [2]float64 `json:"lean"`
+	Scatter     [2]Run     `json:"scatter"`
 	// Since holds the residuals since Noise was last raised.
 	Since Run `json:"since"`
 }
@@ -48,9 +50,18 @@ type Run struct {
 	Count   float64 `json:"count"`
 	Sum     float64 `json:"sum"`
 	Squares float64 `json:"squares"`
+	// Products sums each residual times the one before, which was Last.
+	Products float64 `json:"products"`
+	Last     float64 `json:"last"`
 }
 
-func (r *Run) add(v float64) { r.Count, r.Sum, r.Squares = r.Count+1, r.Sum+v, r.Squares+v*v }
+func (r *Run) add(v float64) {
+	r.Count++
+	r.Sum += v
+	r.Squares += v * v
+	r.Products += v * r.Last
+	r.Last = v
+}
 
 // upper is the run's root mean square plus three of its standard errors.
 func (r *Run) upper() float64 { return math.Sqrt(r.Squares/r.Count) * (1 + 3/math.Sqrt(2*r.Count)) }
@@ -62,7 +73,8 @@ func (w *Watch) Add(residual, noise float64) Verdict {
 	if w.Noise > 0 && w.Since.Count >= settledRun {
 		w.Noise = w.Since.upper()
 	}
-	w.Lean[0], w.Lean[1] = max(0, w.Lean[0]+z-0.5), max(0, w.Lean[1]-z-0.5)
+	w.Lean[0] = max(0, w.Lean[0]+z-0.5)
+	w.Lean[1] = max(0, w.Lean[1]-z-0.5)
 	shifted := max(w.Lean[0], w.Lean[1]) > alarm
 	for i, ratio := range varianceRatios {
 		run := &w.Scatter[i]
@@ -75,7 +87,7 @@ func (w *Watch) Add(residual, noise float64) Verdict {
 			continue
 		}
 		if run.Sum*run.Sum < 0.6*run.Count*run.Squares {
-			*w = Watch{Noise: run.upper()}
+			*w = Watch{Noise: run.upper(), Correlation: run.Products / run.Squares}
 			return Noisy
 		}
 		shifted = true
