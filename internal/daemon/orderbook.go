@@ -15,6 +15,7 @@ const latestOrders = 200
 
 // sendOrderBook copies the orders to NATS.
 func (l *leader) sendOrderBook() {
+	seq := l.position.Seq
 	var standing []int64
 	for _, o := range l.engine.Orders {
 		standing = append(standing, o.ID)
@@ -22,7 +23,7 @@ func (l *leader) sendOrderBook() {
 	l.dispatch(&l.errands.orders, "copy the orders to NATS", func(ctx context.Context) error {
 		var orders []wire.BookedOrder
 		err := l.briefly(ctx, func(ctx context.Context) (err error) {
-			orders, err = l.Store.OrderBook(ctx, l.lease.Fleet, standing, latestOrders)
+			orders, err = l.Store.OrderBook(ctx, l.lease.Fleet, seq, standing, latestOrders)
 			return err
 		})
 		if err != nil {

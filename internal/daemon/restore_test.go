@@ -99,6 +99,8 @@ func TestARestoreKeepsTheOrdersThatWereGivenSinceTheBackup(t *testing.T) {
 	for range 2 { // another fleet's orders take two of the ids
 		testenv.Exec(t, r.url, `INSERT INTO overrides (fleet, body, taken) VALUES ('other', '{}', true)`)
 	}
+	r.order(journal.Override{Kind: journal.Cap, Reason: "given after the restore", From: far + 100, MW: new(4.0)})
+	given = append(given, testenv.Column[time.Time](t, r.url, `SELECT max(at) FROM overrides`)...)
 	r.start()
 	r.awaitAlert(wire.HistoryLost)
 
@@ -109,7 +111,7 @@ func TestARestoreKeepsTheOrdersThatWereGivenSinceTheBackup(t *testing.T) {
 	require.NotEqual(t, wire.Hold, after[3].Mode)
 	require.LessOrEqual(t, total(after[3].FallbackMW), 4.5, "the booked cap stands")
 	require.Greater(t, total(after[3].FallbackMW), 3.5, "the cancelled one does not")
-	require.Equal(t, given, testenv.Column[time.Time](t, r.url, `SELECT at FROM overrides WHERE fleet = 'ny5' ORDER BY at`))
+	require.Equal(t, given, testenv.Column[time.Time](t, r.url, `SELECT at FROM overrides WHERE fleet = 'ny5' ORDER BY id`))
 	r.subscriber.RequireOneBodyPerRevision(t, "headroom.ny5.allocation")
 	require.Zero(t, r.replay().Different)
 }

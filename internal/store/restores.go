@@ -62,14 +62,29 @@ func (s *Store) ForgetRefusals(ctx context.Context, origins []string, reason wir
 }
 
 // OrderBook returns the standing orders, given by their ids, and the latest few of all but the warm starts, oldest first.
-func (s *Store) OrderBook(ctx context.Context, fleet string, standing []int64, latest int) ([]wire.BookedOrder, error) {
-	return list[wire.BookedOrder](ctx, s, `SELECT id, at, body FROM overrides WHERE fleet = $1 AND (id = ANY($2) OR id IN (
+// It fails with [ErrFenced] if the database lacks journal entry seq, since it may then lack orders too.
+func (s *Store) OrderBook(ctx context.Context, fleet string, seq int64, standing []int64, latest int) (book []wire.BookedOrder, err error) {
+	var whole bool
+	batch := &pgx.Batch{}
+	batch.Queue(`SELECT seq >= $2 FROM fleets WHERE name = $1`, fleet, seq).QueryRow(func(row pgx.Row) error { return row.Scan(&whole) })
+	batch.Queue(`SELECT id, at, body FROM overrides WHERE fleet = $1 AND (id = ANY($2) OR id IN (
 			SELECT id FROM overrides WHERE fleet = $1 AND body ->> 'kind' <> $3 ORDER BY at DESC LIMIT $4))
-		ORDER BY at, id`, fleet, standing, journal.WarmStart, latest)
+		ORDER BY at, id`, fleet, standing, journal.WarmStart, latest).Query(func(rows pgx.Rows) (err error) {
+		book, err = pgx.CollectRows(rows, pgx.RowToStructByPos[wire.BookedOrder])
+		return err
+	})
+	if err := s.pool.SendBatch(ctx, batch).Close(); err != nil {
+		return nil, err
+	}
+	if !whole {
+		return nil, ErrFenced
+	}
+	return book, nil
 }
 
 // RestoreOrders stores the orders of a book that the database lacks, to be taken
-// in again, and counts them. Each keeps its time, and its id unless another order has that by now.
+// in again, and counts them. Each keeps its time. They keep their ids too, unless
+// another order has one of them by now: a fleet's ids rise in the order in which its orders are taken in.
 func (s *Store) RestoreOrders(ctx context.Context, fleet string, book []wire.BookedOrder) (restored int, err error) {
 	var highest int64
 	times := make([]time.Time, len(book))
@@ -89,18 +104,27 @@ func (s *Store) RestoreOrders(ctx context.Context, fleet string, book []wire.Boo
 		if _, err := tx.Exec(ctx, `SELECT setval('overrides_id_seq', greatest(nextval('overrides_id_seq'), $1))`, highest); err != nil {
 			return err
 		}
+		var renumber bool
+		if err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM overrides WHERE id = ANY($1))`, lostIDs(book, present)).Scan(&renumber); err != nil {
+			return err
+		}
 		idNow := map[int64]int64{}
 		for i, order := range book {
 			id := present[i]
 			if id == 0 {
-				if id, err = restoreOrder(ctx, tx, fleet, order, idNow); err != nil {
+				if id, err = restoreOrder(ctx, tx, fleet, order, renumber, idNow); err != nil {
 					return err
 				}
 				restored++
 			}
 			idNow[order.ID] = id
 		}
-		return nil
+		// What has been ordered since the restore comes after them.
+		_, err := tx.Exec(ctx, `UPDATE overrides SET id = later.new_id FROM (
+				SELECT id, nextval('overrides_id_seq') AS new_id FROM (
+					SELECT id FROM overrides WHERE fleet = $1 AND NOT taken AND at > $2 ORDER BY at) waiting) later
+			WHERE overrides.id = later.id`, fleet, times[len(times)-1])
+		return err
 	})
 	if err != nil {
 		return 0, fmt.Errorf("restore the orders of fleet %s: %w", fleet, err)
@@ -108,8 +132,17 @@ func (s *Store) RestoreOrders(ctx context.Context, fleet string, book []wire.Boo
 	return restored, nil
 }
 
+func lostIDs(book []wire.BookedOrder, present []int64) (ids []int64) {
+	for i, order := range book {
+		if present[i] == 0 {
+			ids = append(ids, order.ID)
+		}
+	}
+	return ids
+}
+
 // restoreOrder returns the id that the order gets. idNow gives those of the orders before it.
-func restoreOrder(ctx context.Context, tx pgx.Tx, fleet string, booked wire.BookedOrder, idNow map[int64]int64) (int64, error) {
+func restoreOrder(ctx context.Context, tx pgx.Tx, fleet string, booked wire.BookedOrder, renumber bool, idNow map[int64]int64) (int64, error) {
 	order, err := journal.DecodeOverride(booked.Body)
 	if err != nil {
 		return 0, err
@@ -123,8 +156,8 @@ func restoreOrder(ctx context.Context, tx pgx.Tx, fleet string, booked wire.Book
 	}
 	var id int64
 	err = tx.QueryRow(ctx, `INSERT INTO overrides (id, fleet, body, at)
-		SELECT CASE WHEN EXISTS (SELECT FROM overrides WHERE id = $1) THEN nextval('overrides_id_seq') ELSE $1 END, $2, $3, $4
-		WHERE NOT EXISTS (SELECT FROM overrides WHERE fleet = $2 AND at = $4) RETURNING id`, booked.ID, fleet, body, booked.At).Scan(&id)
+		SELECT CASE WHEN $5 THEN nextval('overrides_id_seq') ELSE $1 END, $2, $3, $4
+		WHERE NOT EXISTS (SELECT FROM overrides WHERE fleet = $2 AND at = $4) RETURNING id`, booked.ID, fleet, body, booked.At, renumber).Scan(&id)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return 0, errors.New("another replica is restoring them too")
 	}
