@@ -31,7 +31,7 @@ func TestAFaultGetsAPlainMessage(t *testing.T) {
 		"sites: [{baseline: 1}]":          `unknown key "baseline"; did you mean "baseline_mw"?`,
 		"sites: [{maxMW: 1}]":             `unknown key "maxMW"; did you mean "max_mw"?`,
 		"sites: [{max_kw: 1}]":            `unknown key "max_kw"; did you mean "max_mw"? Convert its figure too`,
-		"sites: [{max_kw: 1, max_mw: 1}]": `unknown key "max_kw"; the keys here are name, min_mw, max_mw, baseline_mw`,
+		"sites: [{max_kw: 1, max_mw: 1}]": `unknown key "max_kw"; did you mean "max_mw"? That is given already`,
 		"sites: [{owner: 1}]":             `unknown key "owner"; the keys here are name, min_mw, max_mw, baseline_mw`,
 		"sites: [{risk: 1}]":              `unknown key "risk"; it belongs at the top level`,
 		"max_mw: 1":                       `unknown key "max_mw"; it belongs under sites`,
