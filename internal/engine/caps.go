@@ -60,10 +60,15 @@ func overCap(slot *plan.Slot, mw []float64) bool {
 }
 
 // publishedFallback returns the fallback_mw to send with a draw. A site uses it in
-// the next hour, so that hour's caps bound it too; and no one site's fall back may pass a cap on the total.
+// the next hour, so that hour's caps and max_mw bound it too; and no one site's fall back may pass a cap on the total.
 func (e *Engine) publishedFallback(slot *plan.Slot, mw, fallback []float64) []float64 {
-	if caps := e.Orders.Caps(slot.Hour + 1); caps != nil {
-		next := SlotUnder(slot.Fleet, slot.Hour+1, caps)
+	cfg := slot.Fleet
+	if slot.Hour < e.Last()+market.Hour(len(e.Ahead)) {
+		known := e.outlookOf(slot.Hour + 1)
+		cfg = e.Config.At(known.Signals, known.DayStart)
+	}
+	if caps := e.Orders.Caps(slot.Hour + 1); caps != nil || cfg != e.Config {
+		next := SlotUnder(cfg, slot.Hour+1, caps)
 		fallback = Within(&next, fallback)
 	}
 	if slot.CapMW == nil || !slot.Fleet.SitesMayDropOut() {
@@ -86,27 +91,60 @@ func wireCaps(caps []journal.Override) (published []wire.Cap) {
 	return published
 }
 
-func describeCaps(caps []journal.Override) string {
+// binds reports whether a cap is on the total, or on a site that the config still has.
+func (d *Decision) binds(o *journal.Override) bool {
+	return o.Site == "" || d.Fleet.SiteIndex(o.Site) >= 0
+}
+
+func (d *Decision) describeCaps() string {
 	var parts []string
-	for _, o := range caps {
-		parts = append(parts, fmt.Sprintf("%s capped at %g MW by %s: %s", cmp.Or(o.Site, "the fleet"), *o.MW, o.Who, o.Reason))
+	for _, o := range d.caps {
+		if d.binds(&o) {
+			parts = append(parts, fmt.Sprintf("%s capped at %g MW by %s: %s", cmp.Or(o.Site, "the fleet"), *o.MW, o.Who, o.Reason))
+		}
 	}
 	return strings.Join(parts, "; ")
 }
 
-// capClash says how a cap clashes with a site's least draw or with a limit's floor, and which gave way. It may return nil.
-func (d *Decision) capClash() *plan.Breach {
+// capClashes says which caps cannot be kept, and which floor gave way to those that can.
+func (d *Decision) capClashes() (clashes []*plan.Breach) {
 	for _, o := range d.caps {
-		least := 0.0
-		for _, s := range d.Fleet.Sites {
-			if o.Site == "" || o.Site == s.Name {
-				least += s.MinMW
-			}
-		}
-		if *o.MW < least {
-			return &plan.Breach{Key: "cap", How: fmt.Sprintf("the cap of %g MW gave way to min_mw, which allows no less than %g", *o.MW, least)}
+		clashes = append(clashes, d.unkept(&o))
+	}
+	clashes = append(clashes, d.floorGivenUp())
+	return slices.DeleteFunc(clashes, func(clash *plan.Breach) bool { return clash == nil })
+}
+
+// unkept says why a cap cannot be kept, or returns nil.
+func (d *Decision) unkept(o *journal.Override) *plan.Breach {
+	if !d.binds(o) {
+		return &plan.Breach{Key: "cap on " + o.Site, How: fmt.Sprintf("the cap on %s binds nothing, since the config no longer has that site", o.Site)}
+	}
+	covers := func(j int) bool { return o.Site == "" || o.Site == d.Fleet.Sites[j].Name }
+	least := 0.0
+	for j, s := range d.Fleet.Sites {
+		if covers(j) {
+			least += s.MinMW
 		}
 	}
+	if *o.MW < least {
+		return &plan.Breach{Key: "cap", How: fmt.Sprintf("the cap of %g MW gave way to min_mw, which allows no less than %g", *o.MW, least)}
+	}
+	for _, pin := range d.pins {
+		site := &d.Fleet.Sites[pin.site]
+		if !covers(pin.site) {
+			continue
+		}
+		least += max(0, pin.drawn-site.MinMW)
+		if *o.MW < least {
+			return &plan.Breach{Key: "cap", How: fmt.Sprintf("the cap of %g MW cannot be met while %s draws %.3g MW and does not follow", *o.MW, site.Name, pin.drawn)}
+		}
+	}
+	return nil
+}
+
+// floorGivenUp names a limit whose floor a cap has left uncertified, or returns nil.
+func (d *Decision) floorGivenUp() *plan.Breach {
 	for i := range d.Certificates {
 		c := &d.Certificates[i]
 		lowered := slices.ContainsFunc(c.Index, func(j int) bool { return d.MW[j] < d.Fleet.Sites[j].BaselineMW })

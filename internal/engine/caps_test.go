@@ -1,12 +1,18 @@
 package engine_test
 
 import (
+	"encoding/json"
 	"fmt"
+	"strings"
 	"testing"
 
 	"headroom/internal/dense"
+	"headroom/internal/engine"
+	"headroom/internal/fleet"
 	"headroom/internal/journal"
+	"headroom/internal/market"
 	"headroom/internal/plan"
+	"headroom/internal/plant"
 	"headroom/internal/wire"
 
 	"github.com/stretchr/testify/require"
@@ -98,5 +104,106 @@ func TestACapThatClashesSaysWhichGaveWay(t *testing.T) {
 		require.InDelta(t, c.wantMW, dense.Sum(out.Decisions[0].MW), 1e-3, c.example)
 		require.Contains(t, kindsOf(out.Alerts), wire.GaveUp, c.example)
 		require.Contains(t, fmt.Sprint(out.Alerts), c.reason)
+	}
+}
+
+func TestACapHoldsWhenBlocksWouldMeetAFloorAboveIt(t *testing.T) {
+	r := rigFrom(t, strings.ReplaceAll(twoSites, "max_mw", "step_mw: 1, max_mw"), twoSitesPlant)
+	r.run(100)
+	r.order(journal.Override{Kind: journal.Hold})
+	r.order(capOf(1, "", 17.5))
+	r.signals = map[market.Hour]fleet.Values{r.now + 1: {"s": 17}}
+	require.LessOrEqual(t, dense.Sum(r.run(1).MW), 17.5)
+}
+
+func TestACapOnASiteThatHasLeftTheConfigSaysThatItBindsNothing(t *testing.T) {
+	r := rigFrom(t, oneSite, oneSitePlant)
+	r.run(3)
+	r.order(capOf(1, "a", 4))
+	r.cfg.Sites[0].Name = "renamed"
+	r.configure(r.cfg)
+	out := r.decide()
+	require.Contains(t, fmt.Sprint(out.Alerts), "the cap on a binds nothing")
+	require.NotContains(t, out.Decisions[0].Reason, "capped")
+}
+
+func TestACapLeavesRoomForASiteThatDoesNotFollow(t *testing.T) {
+	for _, c := range []struct {
+		capMW, othersMW float64
+		held            bool
+	}{{29, 10, false}, {29, 10, true}, {12, 4, false}} {
+		r := newRig(t, "flat-")
+		r.setPrices(20)
+		r.run(100)
+		for range 4 {
+			r.meteredHour(func(mw []float64) { mw[2] = 19 })
+		}
+		require.NotEmpty(t, r.Strays)
+		if c.held {
+			r.order(journal.Override{Kind: journal.Hold})
+		}
+		out := r.order(capOf(1, "", c.capMW))
+		d := out.Decisions[0]
+		require.LessOrEqual(t, d.MW[0]+d.MW[1], c.othersMW+1e-3, c)
+		require.LessOrEqual(t, dense.Sum(d.MW), c.capMW+plan.Tolerance, c)
+		require.Equal(t, c.capMW < 19, strings.Contains(fmt.Sprint(out.Alerts), "cannot be met while utica"), c)
+	}
+}
+
+// TestCapsHoldOnOddFleets gives seeded orders to fleets at the edges of what a config allows.
+func TestCapsHoldOnOddFleets(t *testing.T) {
+	for name, edit := range map[string]*strings.Replacer{
+		"plain":        strings.NewReplacer(),
+		"small blocks": strings.NewReplacer("max_mw", "step_mw: 0.1, max_mw"),
+		"ramps":        strings.NewReplacer("max_mw", "ramp_mw: 1, step_mw: 1, min_mw: 1, max_mw"),
+		"pinned":       strings.NewReplacer("A, max_mw: 30", "A, min_mw: 8, max_mw: 8"),
+		"so-pgd":       strings.NewReplacer("risk:", "policy: so-pgd\nhorizon_hours: 30\nrisk:"),
+		"a group":      strings.NewReplacer("risk:", "groups: [{name: g, sites: [b], daily_mwh: 150}]\nrisk:"),
+		"peaks":        strings.NewReplacer("max_mw", "demand_charges: [{per_kw_month: 8}], max_mw"),
+		"no limits":    strings.NewReplacer("limits:", "#", "  - {name: feeder", "#", "  - {name: service", "#"),
+	} {
+		t.Run(name, func(t *testing.T) {
+			cfg, err := fleet.Parse("fleet.yaml", []byte(edit.Replace(twoSites)))
+			require.NoError(t, err)
+			truth := &plant.Plant{}
+			if len(cfg.Limits) > 0 {
+				truth, err = plant.Parse("plant.yaml", []byte(twoSitesPlant), cfg)
+				require.NoError(t, err)
+			}
+			r := rigOf(t, cfg, truth)
+			for k := range 60 {
+				out, _ := r.meteredHour(func(mw []float64) {
+					if k%30 > 22 {
+						mw[1] = 7.3
+					}
+				})
+				d := out.Decisions[0]
+				order := capOf(int64(k+1), []string{"", "", "a", "b"}[r.rng.IntN(4)], float64(r.rng.IntN(200))/10)
+				order.Until = r.now + 1 + market.Hour(r.rng.IntN(3))
+				if revised := r.order(order).Decisions; revised != nil {
+					d = revised[0]
+				}
+				requireWithinCaps(t, d, r.Orders.Caps(r.now))
+			}
+		})
+	}
+}
+
+func requireWithinCaps(t *testing.T, d *engine.Decision, caps []journal.Override) {
+	t.Helper()
+	_, err := json.Marshal([]any{d.Message(), d.Explanation(), d.Plan()})
+	require.NoError(t, err)
+	for _, mw := range [][]float64{d.MW, d.Fallback} {
+		for _, o := range caps {
+			var total, least float64
+			for j, site := range d.Fleet.Sites {
+				require.InDelta(t, site.StepBelow(mw[j]), mw[j], plan.Tolerance, "between two steps")
+				if o.Site == "" || o.Site == site.Name {
+					total += mw[j]
+					least += site.MinMW
+				}
+			}
+			require.LessOrEqual(t, total, max(*o.MW, least)+plan.Tolerance, d.Reason)
+		}
 	}
 }

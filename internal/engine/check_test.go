@@ -6,10 +6,14 @@ import (
 	"strings"
 	"testing"
 
+	"headroom/internal/dense"
+	"headroom/internal/engine"
 	"headroom/internal/fleet"
 	"headroom/internal/journal"
+	"headroom/internal/market"
 	"headroom/internal/plant"
 	"headroom/internal/testenv"
+	"headroom/internal/wire"
 
 	"github.com/stretchr/testify/require"
 )
@@ -144,4 +148,93 @@ func TestTheFallbackLeavesABaselineThatIsNotSafe(t *testing.T) {
 	d := r.run(1)
 	require.InDelta(t, 7.75, d.Fallback[0], 0.25)
 	require.Equal(t, d.Fallback, d.MW)
+}
+
+const (
+	twoSites = `
+fleet: two
+risk: 0.001
+signals: [{name: s}]
+sites:
+  - {name: a, zone: A, max_mw: 30, baseline_mw: 8, value_per_mwh: 32}
+  - {name: b, zone: D, max_mw: 30, baseline_mw: 8, value_per_mwh: 18}
+limits:
+  - {name: feeder, max: 20, noise: 0.01, sensitivity: 1.5}
+  - {name: service, min: {signal: s, default: 4}, noise: 0.01, sensitivity: 1.5}`
+	twoSitesPlant = `
+limits:
+  feeder: {per_mw: {a: 1, b: 1}, noise: 0.01}
+  service: {per_mw: {a: 1, b: 1}, noise: 0.01}`
+)
+
+func TestTheFallbackNeverCrossesACeilingToMeetAFloor(t *testing.T) {
+	r := rigFrom(t, twoSites, twoSitesPlant)
+	r.run(100)
+	r.signals = map[market.Hour]fleet.Values{r.now + 1: {"s": 18}, r.now + 2: {"s": 25}}
+	require.InDelta(t, 18.5, dense.Sum(r.run(1).Fallback), 0.5, "there is room for both")
+	d := r.run(1)
+	require.LessOrEqual(t, dense.Sum(d.MW), 20.0)
+	require.LessOrEqual(t, dense.Sum(d.Fallback), 20.0)
+}
+
+func TestTheFallbackKeepsUnderACeilingWhenAFloorCannotBeMet(t *testing.T) {
+	r := rigFrom(t, twoSites, twoSitesPlant)
+	r.run(100)
+	r.cfg.Limits[0].Max = new(12.0)
+	r.configure(r.cfg)
+	r.signals = map[market.Hour]fleet.Values{r.now + 1: {"s": 25}}
+	require.LessOrEqual(t, dense.Sum(r.run(1).MW), 12.0)
+}
+
+func TestALoweredLimitRevisesAFallbackThatItMakesUnsafe(t *testing.T) {
+	r := rigFrom(t, oneSite, oneSitePlant)
+	r.setPrices(200)
+	require.Less(t, r.run(50).MW[0], 1.0)
+	r.cfg.Limits[0].Max = new(16.0)
+	r.configure(r.cfg)
+	revised := r.review().Decisions
+	require.Len(t, revised, 1)
+	require.LessOrEqual(t, revised[0].Fallback[0], 8.0)
+	require.Empty(t, r.review().Decisions)
+}
+
+func TestALoweredLimitRevisesAnHourThatOneSitesFallbackWouldTakeOverIt(t *testing.T) {
+	r := rigFrom(t, twoSites, twoSitesPlant)
+	r.run(200)
+	r.SetPolicy(func() []float64 { return []float64{11.5, 2} })
+	require.Equal(t, []float64{11.5, 2}, r.run(1).MW)
+	r.cfg.Limits[0].Max = new(17.0)
+	r.configure(r.cfg)
+	revised := r.review().Decisions
+	require.Len(t, revised, 1)
+	require.LessOrEqual(t, revised[0].MW[0]+revised[0].Fallback[1], 17.0)
+}
+
+func TestTheFallbackIsSafeUnderTheNextHoursSignals(t *testing.T) {
+	for figure, value := range map[string]float64{"max: 30": 12, "max_mw: 30": 6} {
+		linked := strings.Replace(figure, "30", "{signal: s, default: 30}", 1)
+		r := rigFrom(t, strings.Replace(oneSite, figure, linked, 1)+"\nsignals: [{name: s}]", oneSitePlant)
+		r.setPrices(20)
+		r.run(50)
+		r.signals = map[market.Hour]fleet.Values{r.now + 2: {"s": value}}
+		before := r.run(1)
+		require.Greater(t, before.MW[0], 14.0, figure)
+		require.LessOrEqual(t, before.Fallback[0], 6.0, "a site that misses the next hour uses this: "+figure)
+	}
+}
+
+func (r *rig) review() engine.Output {
+	return r.step(journal.Event{Review: &journal.Review{Now: r.now}})
+}
+
+func TestAnAlarmRaisesNoSiteAgainstACeilingThatRisesWithLoad(t *testing.T) {
+	r := rigFrom(t, strings.Replace(oneSite, "noise:", "rises_with_load: true, noise:", 1), oneSitePlant)
+	r.setPrices(200)
+	shed := r.run(50).MW
+	r.observe(wire.Telemetry{Hour: r.now.Time(), Readings: map[string]float64{"feeder": 70}})
+	d := r.review().Decisions[0]
+	require.Equal(t, wire.Baseline, d.Mode)
+	require.Equal(t, shed, d.MW)
+	r.observe(wire.Telemetry{Hour: r.now.Time(), Readings: map[string]float64{"feeder": 70}})
+	require.Empty(t, r.review().Decisions)
 }

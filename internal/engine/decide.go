@@ -21,12 +21,12 @@ func (e *Engine) decide(h market.Hour, due agenda, alerts *alerts) *Decision {
 
 	slot := &horizon.Slots[0]
 	certificates := e.certify(slot, alerts)
+	if len(horizon.Slots) > 1 {
+		slot.Fallback = policy.RefugeBefore(slot, &horizon.Slots[1], certificates)
+	}
 	slot.Fallback = policy.Refuge(slot, certificates)
 
 	r := e.Hours.at(h)
-	if due.revising && e.stands(r, &ordered, horizon, certificates, due.stop) {
-		return nil
-	}
 	d := &Decision{
 		Hour:         h,
 		Revision:     max(r.Revision, e.Sent[h]) + 1,
@@ -39,19 +39,22 @@ func (e *Engine) decide(h market.Hour, due agenda, alerts *alerts) *Decision {
 		ahead:        e.ahead(horizon),
 		tags:         e.likelyTags(h),
 	}
+	if due.revising && e.stands(r, d, &ordered, due.stop) {
+		return nil
+	}
 	if d.caps != nil {
 		d.uncapped = e.horizon(h, slices.DeleteFunc(slices.Clone(e.Orders), func(o journal.Override) bool { return o.Kind == journal.Cap }))
 		e.pinStrays(d.uncapped)
 	}
 	chosen := e.choose(d, due.stop)
 	d.Bounds = d.bounds(chosen)
-	d.MW, d.Fallback = d.ask(chosen.MW, &ordered)
-	d.Fallback = e.publishedFallback(&ordered, d.MW, d.Fallback)
+	d.MW = d.ask(chosen.MW, &ordered)
+	d.Fallback = e.publishedFallback(&ordered, d.MW, d.askedFallback(&ordered))
 	d.reportGivenUp(chosen.MW, alerts)
 	return d
 }
 
-// choose sets a decision's mode and reason, and returns its draw, which has passed the check or is the fallback.
+// choose sets a decision's mode and reason, and returns its draw, which has passed the check or is no riskier than the fallback.
 func (e *Engine) choose(d *Decision, stop string) checked {
 	slot := &d.horizon.Slots[0]
 	fallback := checked{MW: slot.Fallback}
@@ -64,7 +67,7 @@ func (e *Engine) choose(d *Decision, stop string) checked {
 	d.Reason = cmp.Or(stop, trouble(d.Certificates))
 	if d.Reason != "" || slot.Price == nil {
 		d.Reason = cmp.Or(d.Reason, "the sites changed after this hour was priced")
-		return fallback
+		return checked{MW: d.stopped(e.Hours.at(d.Hour).Asked), shedFrom: slot.Fallback}
 	}
 	proposal := policy.Proposal{Reason: obstacle(d.Certificates)}
 	if proposal.Reason == "" {
@@ -82,6 +85,20 @@ func (e *Engine) choose(d *Decision, stop string) checked {
 		chosen = checked{MW: less, shedFrom: chosen.MW}
 	}
 	return chosen
+}
+
+// stopped returns the fallback, but leaves lower each site that was asked for less and whose rise could only add risk. asked may be nil.
+func (d *Decision) stopped(asked []float64) []float64 {
+	slot := &d.horizon.Slots[0]
+	mw := slot.Fallback
+	for j := range asked {
+		lower := with(mw, j, max(asked[j], slot.Lo[j]))
+		limited := slices.ContainsFunc(d.Certificates, func(c limit.Certificate) bool { return slices.Contains(c.Index, j) })
+		if limited && lower[j] < mw[j] && noRiskier(lower, mw, d.Certificates) {
+			mw = lower
+		}
+	}
+	return mw
 }
 
 // obstacle returns why some limit cannot be certified, or "".
@@ -144,21 +161,39 @@ func (d *Decision) accept(p policy.Proposal) {
 	d.cause = p.Cause
 }
 
-// ask turns a planned draw into what the sites are told, and their fallback. They differ only for the strays.
-func (d *Decision) ask(planned []float64, ordered *plan.Slot) (mw, fallback []float64) {
-	mw, fallback = planned, d.horizon.Slots[0].Fallback
+// ask turns a planned draw into what the sites are told. They differ only for the strays.
+func (d *Decision) ask(planned []float64, ordered *plan.Slot) []float64 {
+	if d.pins == nil {
+		return planned
+	}
+	mw := planned
 	for _, pin := range d.pins {
 		j := pin.site
-		fallback = with(fallback, j, min(ordered.Fallback[j], planned[j]))
 		asked := pin.asked
 		if !d.moving() {
-			asked = fallback[j]
+			asked = min(ordered.Fallback[j], planned[j])
 		} else if !allSafe(with(mw, j, asked), mw, d.Certificates) {
 			asked = planned[j]
 		}
-		mw = with(mw, j, min(max(asked, ordered.Lo[j]), ordered.Hi[j]))
+		mw = with(mw, j, ordered.Fleet.Sites[j].StepBelow(min(max(asked, ordered.Lo[j]), ordered.Hi[j])))
 	}
-	return mw, fallback
+	if overCap(ordered, mw) {
+		return Within(ordered, mw) // the others are at their least already
+	}
+	return mw
+}
+
+// askedFallback is the hour's fallback as the sites are told it. A stray is not told the draw that it is pinned at.
+func (d *Decision) askedFallback(ordered *plan.Slot) []float64 {
+	fallback := d.horizon.Slots[0].Fallback
+	for _, pin := range d.pins {
+		j := pin.site
+		fallback = with(fallback, j, min(ordered.Fallback[j], ordered.Fleet.Sites[j].StepBelow(fallback[j])))
+	}
+	if overCap(ordered, fallback) {
+		return Within(ordered, fallback)
+	}
+	return fallback
 }
 
 // reportGivenUp alerts of any known constraint that safety or a cap has overridden.
@@ -170,7 +205,7 @@ func (d *Decision) reportGivenUp(planned []float64, alerts *alerts) {
 	first := "safety"
 	if d.caps != nil {
 		first = "the cap, with safety,"
-		if clash := d.capClash(); clash != nil {
+		for _, clash := range d.capClashes() {
 			alerts.remind(d.Hour, wire.GaveUp, clash.Key, clash.How)
 			d.addReason(clash.How)
 		}
@@ -183,7 +218,7 @@ func (d *Decision) reportGivenUp(planned []float64, alerts *alerts) {
 		alerts.remind(d.Hour, wire.GaveUp, breach.Key, first+" comes first: "+breach.How)
 		d.Reason = cmp.Or(d.Reason, breach.How)
 	}
-	d.addReason(describeCaps(d.caps))
+	d.addReason(d.describeCaps())
 }
 
 func (d *Decision) addReason(reason string) {

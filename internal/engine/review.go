@@ -27,50 +27,62 @@ func (e *Engine) admitReview(now market.Hour, alerts *alerts) agenda {
 	return due
 }
 
-// stands reports whether an hour's allocation needs no revision. ordered is its slot before any stray was pinned.
-func (e *Engine) stands(r *record, ordered *plan.Slot, horizon *plan.Horizon, certificates []limit.Certificate, stop string) bool {
-	if e.Orders.Hold(r.Hour) != nil && r.Mode != wire.Hold || e.breaksACap(r, ordered) {
+// stands reports whether an hour's allocation needs no revision. d is the
+// revision before anything is chosen, and ordered is its slot before any stray was pinned.
+func (e *Engine) stands(r *record, d *Decision, ordered *plan.Slot, stop string) bool {
+	slot := &d.horizon.Slots[0]
+	mw := r.Asked
+	for _, pin := range d.pins {
+		mw = with(mw, pin.site, slot.Hi[pin.site])
+	}
+	newlyHeld := e.Orders.Hold(r.Hour) != nil && r.Mode != wire.Hold
+	if newlyHeld || overCap(ordered, r.Asked) || overCap(slot, mw) || !e.fallbackStands(r, d, ordered) {
 		return false
 	}
-	slot := &horizon.Slots[0]
-	if slices.Equal(r.Asked, slot.Fallback) || slices.Equal(r.Asked, e.fallbackOf(r)) && noRiskier(r.Asked, slot.Fallback, certificates) {
+	wasStopped := r.Mode == wire.Baseline || slices.Equal(mw, e.fallbackOf(r))
+	if slices.Equal(mw, slot.Fallback) || wasStopped && noRiskier(mw, slot.Fallback, d.Certificates) {
 		return true
 	}
-	if stop != "" || trouble(certificates) != "" || ordered.Shortfall(r.Asked) > plan.Tolerance && slot.CapMW == nil {
+	if stop != "" || trouble(d.Certificates) != "" || ordered.Shortfall(r.Asked) > plan.Tolerance {
 		return false
 	}
-	for j, mw := range r.Asked {
-		if mw < min(ordered.Lo[j], ordered.Fallback[j]) {
+	for j, asked := range r.Asked {
+		if asked < min(ordered.Lo[j], ordered.Fallback[j]) {
 			return false
 		}
 	}
-	for i := range certificates {
-		if c := &certificates[i]; !safe(c, r.Asked, slot.Fallback) && !e.nearlyInside(r, i, c) {
+	for i := range d.Certificates {
+		if !e.limitAllows(d, i, mw) {
 			return false
 		}
 	}
 	return true
 }
 
-// breaksACap reports whether an hour's allocation or its fallback is above what is now allowed.
-func (e *Engine) breaksACap(r *record, ordered *plan.Slot) bool {
+// fallbackStands reports whether the fallback_mw that was sent is within the caps, and as safe as a new one would be.
+func (e *Engine) fallbackStands(r *record, d *Decision, ordered *plan.Slot) bool {
 	sent := e.fallbackOf(r)
-	if e.Orders.Caps(r.Hour) == nil && e.Orders.Caps(r.Hour+1) == nil {
-		return overCap(ordered, r.Asked)
+	if overCap(ordered, sent) || dense.Distance(sent, e.publishedFallback(ordered, r.Asked, sent)) > plan.Tolerance {
+		return false
 	}
-	return overCap(ordered, r.Asked) || overCap(ordered, sent) || dense.Distance(sent, e.publishedFallback(ordered, r.Asked, sent)) > plan.Tolerance
+	return allSafe(sent, e.publishedFallback(ordered, r.Asked, d.askedFallback(ordered)), d.Certificates)
 }
 
-// nearlyInside allows for margins that move a little with every reading: a miss
-// smaller than the noise is not worth a revision, unless the limit itself was changed.
-func (e *Engine) nearlyInside(r *record, i int, c *limit.Certificate) bool {
+// limitAllows reports whether limit i lets a draw that was sent stand. Margins move a little with every
+// reading, so a miss smaller than the noise is not worth a revision, unless the limit itself was changed.
+func (e *Engine) limitAllows(d *Decision, i int, mw []float64) bool {
+	c, slot := &d.Certificates[i], &d.horizon.Slots[0]
+	if d.Hour < e.Limits[i].BoundsSince {
+		dropOutsHold := !d.horizon.AnySite || uncertifiedDropOut(mw, slot, d.Certificates[i:i+1]) == ""
+		return dropOutsHold && safe(c, mw, slot.Fallback)
+	}
+	return safe(c, mw, slot.Fallback) || nearlyInside(c, mw)
+}
+
+func nearlyInside(c *limit.Certificate, mw []float64) bool {
 	if !c.Known() {
 		return false
 	}
-	allowed := c.Spec.Noise
-	if r.Hour < e.Limits[i].BoundsSince {
-		allowed = 0
-	}
-	iv := c.Interval(r.Asked)
-	return !slices.ContainsFunc(c.Sides, func(side fleet.Side) bool { return iv.Room(side) < -allowed })
+	iv := c.Interval(mw)
+	return !slices.ContainsFunc(c.Sides, func(side fleet.Side) bool { return iv.Room(side) < -c.Spec.Noise })
 }

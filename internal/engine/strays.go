@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"headroom/internal/dense"
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/plan"
@@ -149,7 +150,18 @@ func (e *Engine) pinStrays(horizon *plan.Horizon) (pins []pinned) {
 			slot.Fleet = pinSite(slot.Fleet, j)
 		}
 	}
+	for t := 0; t < len(horizon.Slots) && pins != nil; t++ {
+		makeRoom(&horizon.Slots[t])
+	}
 	return pins
+}
+
+// makeRoom has the other sites give up what the strays take of a cap on the total, as far as they can.
+func makeRoom(slot *plan.Slot) {
+	if slot.CapMW != nil {
+		slot.CapMW = new(max(*slot.CapMW, dense.Sum(slot.Lo)))
+		slot.Fallback = Within(slot, slot.Fallback)
+	}
 }
 
 // pinSite returns the config with a site freed of the steps and the ramp that a stray does not keep to.

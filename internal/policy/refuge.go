@@ -4,13 +4,15 @@ import (
 	"slices"
 
 	"headroom/internal/cone"
+	"headroom/internal/dense"
+	"headroom/internal/fleet"
 	"headroom/internal/limit"
 	"headroom/internal/plan"
 )
 
 // Refuge returns where the sites should go if they hear nothing. That is the
 // slot's fallback while no certificate speaks against it, and otherwise the
-// nearest draw that they do allow, whatever the demand and the ramps.
+// nearest draw that they do allow, whatever the demand and the ramps. A ceiling outranks a floor.
 func Refuge(slot *plan.Slot, certificates []limit.Certificate) []float64 {
 	var against, known []limit.Certificate
 	for i := range certificates {
@@ -26,12 +28,56 @@ func Refuge(slot *plan.Slot, certificates []limit.Certificate) []float64 {
 	if against == nil {
 		return slot.Fallback
 	}
-	for _, binding := range [][]limit.Certificate{known, against} {
-		if mw := nearestAllowed(slot, binding); mw != nil {
-			return mw
+	for _, binding := range [][]limit.Certificate{known, against, ceilings(against)} {
+		// It first tries to raise no site.
+		for _, hi := range [][]float64{slot.Fallback, highest(slot, certificates, binding)} {
+			if mw := nearestAllowed(slot, binding, hi); mw != nil {
+				return mw
+			}
 		}
 	}
 	return leastLoad(slot, against)
+}
+
+// RefugeBefore returns a slot's fallback, lowered for any ceiling that a signal
+// brings down in the next slot. A site that is cut off keeps its fallback then.
+func RefugeBefore(slot, next *plan.Slot, certificates []limit.Certificate) []float64 {
+	var falling []limit.Certificate
+	for i := range certificates {
+		c, spec := &certificates[i], &next.Fleet.Limits[i]
+		if spec.Max != nil && *spec.Max < *c.Spec.Max {
+			falling = append(falling, c.Later(next.Hour, spec, next.Signals))
+		}
+	}
+	lowering := *slot
+	lowering.Hi = slot.Fallback
+	return Refuge(&lowering, ceilings(falling))
+}
+
+// ceilings returns the certificates without their floors.
+func ceilings(certificates []limit.Certificate) (upper []limit.Certificate) {
+	for _, c := range certificates {
+		c.Sides = slices.DeleteFunc(slices.Clone(c.Sides), func(side fleet.Side) bool { return side.Sign < 0 })
+		if len(c.Sides) > 0 {
+			upper = append(upper, c)
+		}
+	}
+	return upper
+}
+
+// highest returns how far a refuge may raise each site: not at all under a ceiling that is not binding, or not believed.
+func highest(slot *plan.Slot, certificates, binding []limit.Certificate) []float64 {
+	hi := slices.Clone(slot.Hi)
+	for _, c := range ceilings(certificates) {
+		binds := slices.ContainsFunc(binding, func(b limit.Certificate) bool { return b.Spec == c.Spec })
+		if binds && c.Obstacle == "" {
+			continue
+		}
+		for _, j := range c.Index {
+			hi[j] = slot.Fallback[j]
+		}
+	}
+	return hi
 }
 
 // speaksAgainst reports whether a limit gives cause to leave the fallback. The operator's word for
@@ -47,10 +93,12 @@ func speaksAgainst(c *limit.Certificate, slot *plan.Slot) bool {
 	return c.Trouble == "" && c.Spec.Excess(c.Interval(slot.Fallback).Expected) > c.Noise
 }
 
-// nearestAllowed returns the draw nearest to the fallback that some certificates hold at, or nil.
-// It first tries to raise no site.
-func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate) []float64 {
-	problem := cone.Problem{Loss: &cone.Nearest{Point: slot.Fallback}, Lo: make([]float64, len(slot.Lo))}
+// nearestAllowed returns the draw up to hi that is nearest to the fallback and that some certificates hold at, or nil.
+func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate, hi []float64) []float64 {
+	if len(certificates) == 0 {
+		return nil
+	}
+	problem := cone.Problem{Loss: &cone.Nearest{Point: slot.Fallback}, Lo: make([]float64, len(slot.Lo)), Hi: hi}
 	for j := range slot.Lo {
 		problem.Lo[j] = min(slot.Lo[j], slot.Fallback[j])
 	}
@@ -64,18 +112,16 @@ func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate) []float64
 		problem.Constraints = append(problem.Constraints, cone.Constraint{Index: cone.Indices(len(ones)), A: ones, B: *slot.CapMW})
 	}
 	var solver cone.Solver
-	for _, hi := range [][]float64{slot.Fallback, slot.Hi} {
-		problem.Hi = hi
-		mw := slices.Clone(slot.Fallback)
-		if solver.Solve(mw, &problem) != nil {
-			continue
-		}
-		roundAway(mw, slot)
-		if !slices.ContainsFunc(certificates, func(c limit.Certificate) bool { return !c.Holds(mw) }) {
-			return mw
-		}
+	mw := slices.Clone(slot.Fallback)
+	if solver.Solve(mw, &problem) != nil {
+		return nil
 	}
-	return nil
+	roundAway(mw, slot)
+	overCap := slot.CapMW != nil && dense.Sum(mw) > *slot.CapMW+plan.Tolerance
+	if overCap || slices.ContainsFunc(certificates, func(c limit.Certificate) bool { return !c.Holds(mw) }) {
+		return nil
+	}
+	return mw
 }
 
 // refugeCaution multiplies the margins at a refuge, so that there is room to move around it.

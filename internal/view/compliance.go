@@ -66,6 +66,9 @@ func (f *Fleet) Compliance(ctx context.Context, o Order) (*Compliance, error) {
 
 // capped returns one site's value or, with no site, the total over all those in sites. It returns nil if any is missing.
 func capped(values, sites map[string]float64, site string) *float64 {
+	if _, listed := sites[site]; site != "" && !listed {
+		return nil // the site has left the config
+	}
 	total := 0.0
 	for _, name := range slices.Sorted(maps.Keys(sites)) {
 		if site != "" && name != site {
