@@ -15,11 +15,11 @@ type pair struct {
 }
 
 // predict sets the step that aims at s·z = 0, given the slack's change.
-func (p *pair) predict(ds float64, most *shrink) {
+func (p *pair) predict(ds float64) shrink {
 	share := ds * p.inverse
 	p.ds = ds
 	p.dz = -p.z * (1 + share)
-	most.note(-share, 1+share)
+	return shrink{-share, 1 + share}
 }
 
 // aim sets push for s·z = mu. A weight of 1 also undoes the predicted step's second-order term.
@@ -29,11 +29,11 @@ func (p *pair) aim(mu, weight float64) float64 {
 }
 
 // correct sets the step that push aims at, given the slack's change.
-func (p *pair) correct(ds float64, most *shrink) {
+func (p *pair) correct(ds float64) shrink {
 	share := ds * p.inverse
 	p.ds = ds
 	p.dz = p.push - p.z*(1+share)
-	most.note(-share, -p.dz/p.z)
+	return shrink{-share, -p.dz / p.z}
 }
 
 // advance moves along the step and returns the new s·z.
@@ -47,13 +47,14 @@ func (p *pair) advance(primal, dual float64) float64 {
 // shrink is the greatest share of any slack, and of any multiplier, that a whole step would take away.
 type shrink struct{ primal, dual float64 }
 
-func (s *shrink) note(primal, dual float64) {
-	if primal > s.primal {
-		s.primal = primal
+func (s shrink) with(other shrink) shrink {
+	if other.primal > s.primal {
+		s.primal = other.primal
 	}
-	if dual > s.dual {
-		s.dual = dual
+	if other.dual > s.dual {
+		s.dual = other.dual
 	}
+	return s
 }
 
 type bounds []bound
@@ -69,8 +70,8 @@ func (bs bounds) assemble(h *Hessian) {
 func (bs bounds) predict(dx []float64, most shrink) shrink {
 	for i := range bs {
 		b := &bs[i]
-		b.lower.predict(dx[b.column], &most)
-		b.upper.predict(-dx[b.column], &most)
+		most = most.with(b.lower.predict(dx[b.column]))
+		most = most.with(b.upper.predict(-dx[b.column]))
 	}
 	return most
 }
@@ -85,8 +86,8 @@ func (bs bounds) aim(rhs []float64, mu, weight float64) {
 func (bs bounds) correct(dx []float64, most shrink) shrink {
 	for i := range bs {
 		b := &bs[i]
-		b.lower.correct(dx[b.column], &most)
-		b.upper.correct(-dx[b.column], &most)
+		most = most.with(b.lower.correct(dx[b.column]))
+		most = most.with(b.upper.correct(-dx[b.column]))
 	}
 	return most
 }

@@ -49,7 +49,7 @@ func (cs cones) follow(dx []float64, most shrink) shrink {
 			c.dz[k] = c.shift[k] - c.ds[k]
 		}
 		c.weigh(c.dz)
-		most.note(1/toBoundary(c.s, c.ds), 1/toBoundary(c.z, c.dz))
+		most = most.with(shrink{1 / toBoundary(c.s, c.ds), 1 / toBoundary(c.z, c.dz)})
 	}
 	return most
 }

@@ -36,6 +36,7 @@ type interiorPoint struct {
 
 	bounds    bounds
 	pinned    []int
+	links     links
 	rows      rows
 	cones     cones
 	equations []equation
@@ -114,11 +115,14 @@ func (ip *interiorPoint) run(x, mult []float64, p *Problem) outcome {
 
 // degree is the number of inequalities.
 func (ip *interiorPoint) degree() float64 {
-	return float64(max(1, 2*len(ip.bounds)+len(ip.rows)+len(ip.cones)))
+	return float64(max(1, 2*len(ip.bounds)+len(ip.links)+len(ip.rows)+len(ip.cones)))
 }
 
 func (ip *interiorPoint) multipliers(dst []float64) {
 	clear(dst)
+	for i := range ip.links {
+		dst[ip.links[i].source] = ip.links[i].z
+	}
 	for i := range ip.rows {
 		dst[ip.rows[i].source] = ip.rows[i].z
 	}
@@ -146,6 +150,7 @@ func (ip *interiorPoint) assemble() {
 		ip.rhs[j] = -g
 	}
 	ip.bounds.assemble(&ip.hess)
+	ip.links.assemble(&ip.hess, ip.rhs, ip.x)
 	ip.rows.assemble(&ip.hess, ip.rhs, ip.x, ip.scratch)
 	ip.cones.assemble(&ip.hess, ip.rhs, ip.x, ip.scratch)
 	for i := range ip.equations {
@@ -158,6 +163,11 @@ func (ip *interiorPoint) assemble() {
 // weighConstraints returns the sum of the constraints' excesses times their multipliers, and writes its gradient to ip.dual.
 func (ip *interiorPoint) weighConstraints() (sum float64) {
 	clear(ip.dual)
+	for i := range ip.links {
+		l := &ip.links[i]
+		l.scatter(ip.dual, l.z)
+		sum += l.z * l.excess
+	}
 	for i := range ip.rows {
 		r := &ip.rows[i]
 		r.scatter(ip.dual, r.z)
@@ -202,6 +212,11 @@ func (ip *interiorPoint) distance(p *Problem, tolerance float64) float64 {
 			worst = max(worst, by/(feasibleTol*p.size(c, ip.x)))
 		}
 	}
+	for i := range ip.links {
+		l := &ip.links[i]
+		stationary += l.z * math.Abs(l.excess+l.s)
+		missed(&p.Constraints[l.source], l.excess)
+	}
 	for i := range ip.rows {
 		r := &ip.rows[i]
 		stationary += r.z * math.Abs(r.excess+r.s)
@@ -226,6 +241,7 @@ func (ip *interiorPoint) step(p *Problem, bold bool) bool {
 	if bold {
 		ip.direction()
 		most := ip.bounds.predict(ip.dx, shrink{1, 1})
+		most = ip.links.predict(ip.dx, most)
 		most = ip.rows.predict(ip.dx, most)
 		most = ip.cones.follow(ip.dx, most)
 		left := 1 - 1/max(most.primal, most.dual)
@@ -235,10 +251,12 @@ func (ip *interiorPoint) step(p *Problem, bold bool) bool {
 	}
 	mu := centring * ip.gap / ip.degree()
 	ip.bounds.aim(ip.rhs, mu, weight)
+	ip.links.aim(ip.rhs, mu, weight)
 	ip.rows.aim(ip.rhs, mu, weight)
 	ip.cones.aim(ip.rhs, mu, weight)
 	ip.direction()
 	most := ip.bounds.correct(ip.dx, shrink{share, share})
+	most = ip.links.correct(ip.dx, most)
 	most = ip.rows.correct(ip.dx, most)
 	most = ip.cones.follow(ip.dx, most)
 
@@ -252,7 +270,8 @@ func (ip *interiorPoint) step(p *Problem, bold bool) bool {
 		dual = primal
 	}
 	dense.Axpy(ip.x, primal, ip.dx)
-	ip.gap = ip.bounds.advance(primal, dual) + ip.rows.advance(primal, dual) + ip.cones.advance(primal, dual)
+	ip.gap = ip.bounds.advance(primal, dual) + ip.links.advance(primal, dual)
+	ip.gap += ip.rows.advance(primal, dual) + ip.cones.advance(primal, dual)
 	for i := range ip.equations {
 		ip.equations[i].y += dual * ip.dy[i]
 	}

@@ -15,7 +15,7 @@ const (
 	startGap = 1.0 / 16
 )
 
-// layOut sorts the problem into bounds, rows, cones and equations. It reports
+// layOut sorts the problem into bounds, links, rows, cones and equations. It reports
 // false if a constraint on pinned variables alone is broken.
 func (ip *interiorPoint) layOut(x []float64, p *Problem) bool {
 	n := len(x)
@@ -37,6 +37,7 @@ func (ip *interiorPoint) layOut(x []float64, p *Problem) bool {
 		}
 	}
 
+	ip.links = ip.links[:0]
 	ip.rows = ip.rows[:0]
 	ip.cones = ip.cones[:0]
 	ip.equations = ip.equations[:0]
@@ -54,6 +55,8 @@ func (ip *interiorPoint) layOut(x []float64, p *Problem) bool {
 			continue
 		case c.Order() > 0 && !ip.smooth:
 			ip.addCone(c, i)
+		case c.Order() == 0 && len(c.Index) == 2:
+			ip.links = append(ip.links, link{i: c.Index[0], j: c.Index[1], ai: c.A[0], aj: c.A[1], b: c.B, source: i})
 		default:
 			ip.addRow(c, i)
 		}
@@ -62,6 +65,16 @@ func (ip *interiorPoint) layOut(x []float64, p *Problem) bool {
 	ip.hess.allocate()
 	ip.schur.reset(len(ip.equations))
 	ip.dy = ip.floats.Take(len(ip.equations))
+	ip.findCells()
+	return true
+}
+
+// findCells tells each link and row where its entries lie in the Hessian.
+func (ip *interiorPoint) findCells() {
+	for k := range ip.links {
+		l := &ip.links[k]
+		l.ii, l.jj, l.ij = ip.hess.cell(l.i, l.i), ip.hess.cell(l.j, l.j), ip.hess.cell(l.i, l.j)
+	}
 	for i := range ip.rows {
 		r := &ip.rows[i]
 		r.cells = ip.ints.Take(dense.Tri(len(r.index)))[:0]
@@ -71,7 +84,6 @@ func (ip *interiorPoint) layOut(x []float64, p *Problem) bool {
 			}
 		}
 	}
-	return true
 }
 
 func (ip *interiorPoint) addRow(c *Constraint, source int) {
@@ -113,9 +125,15 @@ func (ip *interiorPoint) centre(p *Problem) {
 		b.lower = centred(ip.x[b.column] - p.Lo[b.column])
 		b.upper = centred(p.Hi[b.column] - ip.x[b.column])
 	}
+	slack := func(source int) float64 {
+		c := &p.Constraints[source]
+		return max(math.Abs(c.Excess(ip.x)), p.leastSlack(c))
+	}
+	for i := range ip.links {
+		ip.links[i].pair = centred(slack(ip.links[i].source))
+	}
 	for i := range ip.rows {
-		r := &ip.rows[i]
-		r.pair = centred(max(math.Abs(r.constraint.Excess(ip.x)), p.leastSlack(r.constraint)))
+		ip.rows[i].pair = centred(slack(ip.rows[i].source))
 	}
 	for i := range ip.cones {
 		c := &ip.cones[i]

@@ -22,27 +22,37 @@ type row struct {
 
 type rows []row
 
+// tiny keeps the tip of a cone from dividing by zero.
+const tiny = 1e-100
+
 // assemble measures each row at x, and adds its terms to h and to the predictor's right side.
 func (rs rows) assemble(h *Hessian, rhs, x, scratch []float64) {
 	data := h.data
 	for i := range rs {
 		r := &rs[i]
-		if r.gram != nil {
+		switch {
+		case r.gram == nil:
+			r.assembleLinear(data, rhs, x)
+		case len(r.index) == 2:
+			r.assembleCurvedPair(data, rhs, x)
+		default:
 			r.assembleCurved(data, rhs, x, scratch)
-			continue
 		}
-		index, normal, cells := r.index, r.normal[:len(r.index)], r.cells
-		r.excess = r.along(x) - r.constraint.B
-		weight := r.z * r.inverse
-		pull := weight * (r.excess + r.s)
-		at := 0
-		for k, j := range index {
-			rhs[j] -= pull * normal[k]
-			scaled := weight * normal[k]
-			for _, a := range normal[:k+1] {
-				data[cells[at]] += scaled * a
-				at++
-			}
+	}
+}
+
+func (r *row) assembleLinear(data, rhs, x []float64) {
+	normal, cells := r.normal[:len(r.index)], r.cells
+	r.excess = r.along(x) - r.constraint.B
+	weight := r.z * r.inverse
+	pull := weight * (r.excess + r.s)
+	at := 0
+	for k, j := range r.index {
+		rhs[j] -= pull * normal[k]
+		scaled := weight * normal[k]
+		for _, a := range normal[:k+1] {
+			data[cells[at]] += scaled * a
+			at++
 		}
 	}
 }
@@ -70,7 +80,7 @@ func (r *row) assembleCurved(data, rhs, x, scratch []float64) {
 		rest = rest[k+2:]
 	}
 	norm := math.Sqrt(square)
-	inverse := 1 / (norm + 1e-100)
+	inverse := 1 / (norm + tiny)
 	r.excess = value + norm
 
 	weight, bend := r.z*r.inverse, r.z*inverse
@@ -86,6 +96,29 @@ func (r *row) assembleCurved(data, rhs, x, scratch []float64) {
 			at++
 		}
 	}
+}
+
+// assembleCurvedPair is assembleCurved with its loops unrolled for two variables.
+func (r *row) assembleCurvedPair(data, rhs, x []float64) {
+	c := r.constraint
+	f, gram, cells := c.F[:6], r.gram[:3], r.cells[:3]
+	i, j := r.index[0], r.index[1]
+	v1 := f[1] + f[2]*x[i]
+	v2 := f[3] + f[4]*x[i] + f[5]*x[j]
+	norm := math.Sqrt(f[0]*f[0] + v1*v1 + v2*v2)
+	inverse := 1 / (norm + tiny)
+	r.excess = c.A[0]*x[i] + c.A[1]*x[j] + norm - c.B
+
+	leanI, leanJ := (f[2]*v1+f[4]*v2)*inverse, f[5]*v2*inverse
+	normalI, normalJ := c.A[0]+leanI, c.A[1]+leanJ
+	r.normal[0], r.normal[1] = normalI, normalJ
+	weight, bend := r.z*r.inverse, r.z*inverse
+	pull := weight * (r.excess + r.s)
+	rhs[i] -= pull * normalI
+	rhs[j] -= pull * normalJ
+	data[cells[0]] += weight*normalI*normalI + bend*(gram[0]-leanI*leanI)
+	data[cells[1]] += weight*normalJ*normalI + bend*(gram[1]-leanJ*leanI)
+	data[cells[2]] += weight*normalJ*normalJ + bend*(gram[2]-leanJ*leanJ)
 }
 
 // along returns normal·v.
@@ -105,7 +138,7 @@ func (r *row) scatter(dst []float64, weight float64) {
 func (rs rows) predict(dx []float64, most shrink) shrink {
 	for i := range rs {
 		r := &rs[i]
-		r.predict(-r.excess-r.s-r.along(dx), &most)
+		most = most.with(r.predict(-r.excess - r.s - r.along(dx)))
 	}
 	return most
 }
@@ -120,7 +153,7 @@ func (rs rows) aim(rhs []float64, mu, weight float64) {
 func (rs rows) correct(dx []float64, most shrink) shrink {
 	for i := range rs {
 		r := &rs[i]
-		r.correct(-r.excess-r.s-r.along(dx), &most)
+		most = most.with(r.correct(-r.excess - r.s - r.along(dx)))
 	}
 	return most
 }

@@ -61,6 +61,20 @@ func (h *Horizon) SetsPeak(mw []float64) bool {
 	return false
 }
 
+// nextMWRates returns, for each site, the least rate among the charges whose peak a draw in the first slot would raise, or 0.
+func (h *Horizon) nextMWRates(mw []float64) []float64 {
+	slot := &h.Slots[0]
+	rates := make([]float64, len(mw))
+	for k, charge := range slot.Fleet.Charges() {
+		j := charge.Site
+		raised := charge.PerKWMonth > 0 && charge.Covers(slot.Hour) && mw[j] > h.paid(k, charge, slot.Hour)+Tolerance
+		if raised && (rates[j] == 0 || charge.PerMW() < rates[j]) {
+			rates[j] = charge.PerMW()
+		}
+	}
+	return rates
+}
+
 // addPeaks adds a variable for each charge and month, which costs the rate and bounds every period that the charge covers.
 func (l *layout) addPeaks() {
 	charges := l.horizon.Slots[0].Fleet.Charges()

@@ -1,7 +1,11 @@
 package plan
 
-// snap is how near to the end of its range a planned draw is taken to be at it, in MW.
-const snap = 1e-8
+const (
+	// snap is how near to the end of its range a planned draw is taken to be at it, in MW.
+	snap = 1e-8
+	// negligible is the share of an hour's saving for which no peak is raised.
+	negligible = 0.001
+)
 
 // Planner solves horizons. It keeps only scratch space between calls. The zero value is ready.
 type Planner struct {
@@ -17,6 +21,9 @@ func (p *Planner) Solve(h *Horizon) Plan {
 		if hour.MW == nil || !h.SetsPeak(hour.First()) {
 			return hour
 		}
+		if paid, enough := p.underPaidPeaks(h, hour.First()); enough {
+			return paid
+		}
 	}
 	if plan := p.Whole(h); plan.MW != nil {
 		return plan
@@ -24,6 +31,38 @@ func (p *Planner) Solve(h *Horizon) Plan {
 	alone := h.AtEvenPace()
 	h.KeepToPeaks(&alone.Slots[0], h.Slots[0].Fallback)
 	return p.Hour(alone)
+}
+
+// underPaidPeaks solves the first hour with no new peak, and reports whether that is enough. free is its best draw regardless of peaks.
+//
+// A higher peak is best bought in an hour that earns its share of it. If it is
+// worth buying such an hour will come, so a poorer one needs no plan.
+func (p *Planner) underPaidPeaks(h *Horizon, free []float64) (paid Plan, enough bool) {
+	hour := h.FirstHour()
+	slot := &hour.Slots[0]
+	h.KeepToPeaks(slot, slot.Lo)
+	paid = p.Hour(hour)
+	if paid.MW == nil || paid.Short {
+		return paid, false
+	}
+	mw := paid.First()
+	least := slot.Loss(free, h.Previous)
+	gain := slot.Loss(mw, h.Previous) - least
+	if gain <= negligible*(slot.Loss(slot.Fallback, h.Previous)-least) {
+		return paid, true
+	}
+
+	_, end := slot.Hour.Month()
+	hours := float64(end - slot.Hour)
+	cost := 0.0
+	for j, rate := range h.nextMWRates(free) {
+		slope, _ := slot.Fleet.Marginal(j, mw[j], slot.Cost(j))
+		if rate > 0 && -slope*hours >= rate {
+			return paid, false
+		}
+		cost += rate * max(0, free[j]-mw[j])
+	}
+	return paid, gain*hours < cost
 }
 
 // Whole plans every slot that it can, with the days' energy and the months' peaks.

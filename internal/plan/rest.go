@@ -15,7 +15,7 @@ const (
 	allQuantiles = 16
 	// peakCaution is the share of the month's remaining hours that a peak is credited with.
 	// A peak can be raised later but never lowered, so in doubt it pays to wait.
-	peakCaution = 0.85
+	peakCaution = 0.92
 )
 
 // restOfMonth stands for the hours between the planned slots and the end of their

@@ -9,14 +9,19 @@ import (
 const adviceWork = 2e7
 
 // Advise returns a draw for each slot after the first, whose own is mw, for a
-// proposal that has no later hours. Each hour is solved by itself, over what is certified
-// now and under the paid peaks. An hour is nil if it will be spent at the fallback, and the last may be left out.
+// proposal that has no later hours. It goes by what is certified now, and solves each hour
+// by itself unless peaks tie them together. An hour is nil if it will be spent at the fallback, and the last may be left out.
 func Advise(horizon *plan.Horizon, certificates []limit.Certificate, mw []float64) (later [][]float64) {
 	var planner plan.Planner
+	if horizon.Slots[0].Fleet.PaysDemand() {
+		set := newCertifiedSet(&Question{Horizon: horizon, Certificates: certificates}, &planner)
+		if rest := planner.After(set.horizon, mw); rest.MW != nil {
+			return rest.MW[1:]
+		}
+	}
 	limits, _ := constraints(certificates, 1)
 	hour := horizon.FirstHour()
 	hour.Previous = mw
-	_, monthEnd := horizon.Slots[0].Hour.Month()
 	for t, slot := range horizon.Slots[1:] {
 		if t*len(mw)*len(mw)*len(certificates) > adviceWork {
 			break
@@ -27,11 +32,7 @@ func Advise(horizon *plan.Horizon, certificates []limit.Certificate, mw []float6
 			if changed := laterCertificates(certificates, &slot); changed != nil {
 				slot.Limits, _ = constraints(changed, 1)
 			}
-			if slot.Hour < monthEnd {
-				horizon.KeepToPeaks(&slot, slot.Lo)
-			} else {
-				horizon.KeepToPeaks(&slot, mw)
-			}
+			horizon.KeepToPeaks(&slot, mw)
 			hour.Slots[0] = slot
 			best = planner.Hour(hour)
 		}
