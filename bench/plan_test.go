@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"math"
 	"os"
+	"os/exec"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -115,7 +116,7 @@ func comparePlanners(b *testing.B, cfg *fleet.Config, days []day) {
 		Days  []day         `json:"days"`
 	}{cfg, days})
 	require.NoError(b, err)
-	comparePeers(b, "plan_peer.py", string(body), ours, objectives, "CLARABEL", "ECOS", "SCS")
+	comparePeers(b, "plan_peer.py", string(body), ours, objectives, "CLARABEL", "ECOS")
 }
 
 // comparePeers runs a script with each solver, and reports how the fastest compares.
@@ -152,10 +153,12 @@ func comparePeers(b *testing.B, script, input string, ours float64, objectives [
 // BenchmarkPlannedYear runs the training example's year. If RELEASED_SCHEDULER names an older build, that runs beside it.
 func BenchmarkPlannedYear(b *testing.B) {
 	year := func(scheduler string) float64 {
-		state := testenv.Run(b, 0, nil, scheduler, "backtest", "--config", testenv.Root("examples/training-fleet.yaml"),
+		command := exec.CommandContext(b.Context(), scheduler, "backtest", "--config", testenv.Root("examples/training-fleet.yaml"),
 			"--plant", testenv.Root("examples/training-plant.yaml"), "--prices", testenv.Mirror(b, "public/csv/damlbmp"),
-			"--from", "2024-03-01", "--hours", "8760", "--policy", fleet.SOPGDPlus).Cmd.ProcessState
-		return (state.UserTime() + state.SystemTime()).Seconds()
+			"--from", "2024-03-01", "--hours", "8760", "--policy", fleet.SOPGDPlus)
+		output, err := command.CombinedOutput()
+		require.NoError(b, err, "%s", output)
+		return (command.ProcessState.UserTime() + command.ProcessState.SystemTime()).Seconds()
 	}
 	scheduler := testenv.Binary(b, "scheduler")
 	ours := median(3, func() float64 { return year(scheduler) })
