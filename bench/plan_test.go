@@ -153,6 +153,7 @@ func comparePeers(b *testing.B, script, input string, ours float64, objectives [
 // BenchmarkPlannedYear runs the training example's year. If RELEASED_SCHEDULER names an older build, that runs beside it.
 func BenchmarkPlannedYear(b *testing.B) {
 	year := func(scheduler string) float64 {
+		//nolint:gosec // whoever runs the benchmark names the program
 		command := exec.CommandContext(b.Context(), scheduler, "backtest", "--config", testenv.Root("examples/training-fleet.yaml"),
 			"--plant", testenv.Root("examples/training-plant.yaml"), "--prices", testenv.Mirror(b, "public/csv/damlbmp"),
 			"--from", "2024-03-01", "--hours", "8760", "--policy", fleet.SOPGDPlus)
