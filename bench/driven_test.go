@@ -32,15 +32,23 @@ type driven struct {
 	url, nats string
 	wall      atomic.Int64
 	sent      chan market.Hour
+	// postedEnd gives the first hour that has no price when an hour is decided, and priced is the first that has none stored.
+	postedEnd func(market.Hour) market.Hour
+	priced    market.Hour
 }
 
-func newDriven(b *testing.B, from market.Hour, hours int) *driven {
-	d := &driven{b: b, url: testenv.DirectDatabase(b), nats: natsServer(b), sent: make(chan market.Hour, 1000)}
-	db := d.open()
-	defer db.Close()
-	testenv.Prices(b, db, market.Span{From: from, To: from + market.Hour(hours) + 100})
+func newDriven(b *testing.B, from market.Hour, postedEnd func(market.Hour) market.Hour) *driven {
+	d := &driven{b: b, url: testenv.DirectDatabase(b), nats: natsServer(b), sent: make(chan market.Hour, 1000), postedEnd: postedEnd, priced: from}
 	d.wall.Store(from.Time().Unix())
 	return d
+}
+
+// post stores the synthetic prices that are known when an hour is decided.
+func (d *driven) post(db *store.Store, h market.Hour) {
+	if end := d.postedEnd(h); end > d.priced {
+		testenv.Prices(d.b, db, market.Span{From: d.priced, To: end})
+		d.priced = end
+	}
 }
 
 func (d *driven) open() *store.Store { return testenv.Store(d.b, d.url) }
@@ -49,7 +57,7 @@ func (d *driven) now() time.Time     { return time.Unix(d.wall.Load(), 0) }
 func (d *driven) start(fleets ...*fleet.Config) (stop func()) {
 	db := d.open()
 	running := daemon.New(daemon.Options{
-		Fleets: fleets, Store: db, Bus: testenv.Bus(d.b, d.nats), Wall: d.now, LeaseTTL: 500 * time.Millisecond,
+		Fleets: fleets, Store: db, Bus: testenv.Bus(d.b, d.nats), Wall: d.now, LeaseTTL: time.Second,
 		Log: slog.New(slog.DiscardHandler), Registry: prometheus.NewRegistry(),
 		OnSent: func(_ string, h market.Hour) { d.sent <- h },
 	})
@@ -87,6 +95,7 @@ func (d *driven) run(cfg *fleet.Config, truth *plant.Plant, hours int) {
 	db := d.open()
 	defer db.Close()
 	for range hours {
+		d.post(db, market.HourOf(d.now())+1)
 		h := d.decide(cfg, 1)
 		stored, err := db.Revision(d.b.Context(), cfg.Fleet, h.Time(), 1)
 		require.NoError(d.b, err)
@@ -98,6 +107,7 @@ func (d *driven) run(cfg *fleet.Config, truth *plant.Plant, hours int) {
 		_, err = db.TakeTelemetry(d.b.Context(), []store.Arrival{{Fleet: cfg.Fleet, Telemetry: *t}})
 		require.NoError(d.b, err)
 	}
+	d.post(db, market.HourOf(d.now())+2) // for a restart, which may come in the next hour
 }
 
 // dense is the example's kind of site many times over, under limits that may each depend on all of them.
@@ -129,7 +139,7 @@ func dense(b *testing.B, sites, limits int) (*fleet.Config, *plant.Plant) {
 
 // BenchmarkRestart gives the processor time of the real program, from its start until it has
 // published the next hour of a fleet of 80 sites and 40 limits, and has stopped.
-// Under "together" a decision is cheap, so most of that time is recovery.
+// Prices come an hour at a time, so that no long plan hides the cost of recovery.
 func BenchmarkRestart(b *testing.B) {
 	for _, fallback := range []string{fleet.Together, fleet.AnySite} {
 		b.Run(fallback, func(b *testing.B) { compareRestarts(b, fallback) })
@@ -145,7 +155,7 @@ func compareRestarts(b *testing.B, fallback string) {
 	require.NoError(b, err)
 	costs := map[int]float64{}
 	for _, hours := range []int{15, 165} {
-		d := newDriven(b, market.HourOf(time.Now())-market.Hour(hours), hours)
+		d := newDriven(b, market.HourOf(time.Now())-market.Hour(hours), func(h market.Hour) market.Hour { return h + 1 })
 		d.run(cfg, truth, hours)
 		costs[hours] = median(3, func() float64 { return restartSeconds(b, config, copyOf(b, d.url)) })
 		metric(b, costs[hours], fmt.Sprint("cpu-s-after-", hours, "h"))
@@ -193,7 +203,7 @@ func liveBytes() float64 {
 func BenchmarkOldFleet(b *testing.B) {
 	const copies = 100
 	cfg, truth := testenv.Example(b, "")
-	d := newDriven(b, 480_000, 2*engine.Window+2)
+	d := newDriven(b, 480_000, market.DayAheadEnd)
 	d.run(cfg, truth, engine.Window)
 	before := storedBytes(b, d.url)
 	d.run(cfg, truth, engine.Window)
