@@ -22,6 +22,8 @@
 //
 // Memory is only a cache. After any failure to store, the leader throws its
 // engine away and rebuilds it from the database, exactly as after a crash.
+// If NATS then shows that the database has gone back in time, the leader takes
+// the lost orders, allocations and messages from there before it decides.
 package daemon
 
 import (
@@ -130,6 +132,7 @@ func New(o Options) *Daemon {
 		d.LeaseTTL = ttl
 	}
 	d.guards = newGuards(d)
+	d.schedule(o.Fleets)
 	d.leaseEnd.Store(&time.Time{})
 	d.lastBeat.Store(new(time.Now()))
 	return d
@@ -217,6 +220,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() ([]*fleet.Config, error
 	d.metrics.reloadOK.Set(1)
 	d.Log.Info("config reloaded", "fleets", len(fleets))
 	d.guards.configure(fleets)
+	d.schedule(fleets)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.reloadError = ""

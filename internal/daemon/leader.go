@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/robfig/cron/v3"
-
 	"headroom/internal/fleet"
 	"headroom/internal/market"
 	"headroom/internal/store"
@@ -80,17 +78,6 @@ func (l *leader) ended() bool {
 
 func (l *leader) now() time.Time { return l.cfg.Load().Clock.At(l.Wall()) }
 
-// Next implements [cron.Schedule]: the next time that an hour falls due, on the fleet's clock.
-func (l *leader) Next(t time.Time) time.Time {
-	cfg, wall := l.cfg.Load(), l.Wall()
-	now := cfg.Clock.At(wall)
-	due := cfg.DueAt(market.HourOf(now) + 1)
-	if !due.After(now) {
-		due = due.Add(time.Hour)
-	}
-	return t.Add(cfg.Clock.Wall(due).Sub(wall) + time.Millisecond)
-}
-
 // due returns the hour to decide now, if there is one. Only the coming hour ever is.
 func (l *leader) due() (market.Hour, bool) {
 	now := l.now()
@@ -103,7 +90,6 @@ func (l *leader) run(ctx context.Context) {
 	defer close(l.done)
 	defer l.report("fleet "+name, nil)
 	defer l.metrics.forget(name)
-	defer l.cron.Remove(l.cron.Schedule(l, cron.FuncJob(l.nudge)))
 	defer l.startMeter(ctx)()
 	defer l.errands.close()
 	defer l.cancel()

@@ -180,11 +180,7 @@ func (d *Daemon) wakeUrgent(ctx context.Context, after store.Witness) (store.Wit
 		return after, err
 	}
 	d.wake(fleets)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	for _, l := range d.leaders {
-		l.nudge()
-	}
+	d.nudgeAll()
 	return through, nil
 }
 

@@ -2,6 +2,8 @@ package daemon
 
 import (
 	"encoding/json"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -18,7 +20,13 @@ type metrics struct {
 	crossings, budget                                    *prometheus.GaugeVec
 	reloadOK                                             prometheus.Gauge
 	decideSeconds, publishSeconds                        prometheus.Histogram
+
+	// shown holds each fleet's [names]. Without them, dropping its series would mean searching those of all fleets.
+	shown sync.Map
 }
+
+// names is the sites and limits of the last allocation published.
+type names struct{ sites, limits []string }
 
 func newMetrics(registry prometheus.Registerer) *metrics {
 	with := promauto.With(registry)
@@ -60,6 +68,7 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 func (m *metrics) lead(fleet string) {
 	m.leader.WithLabelValues(fleet).Set(1)
 	m.missed.WithLabelValues(fleet)
+	m.alerts.WithLabelValues(fleet, string(wire.HistoryLost))
 	for _, kind := range wire.AlertKinds {
 		m.alerts.WithLabelValues(fleet, string(kind))
 	}
@@ -68,22 +77,47 @@ func (m *metrics) lead(fleet string) {
 // forget drops the gauges that only a fleet's leader can vouch for.
 func (m *metrics) forget(fleet string) {
 	m.leader.WithLabelValues(fleet).Set(0)
-	for _, gauge := range []*prometheus.GaugeVec{m.mode, m.mw, m.room, m.crossings, m.budget} {
-		gauge.DeletePartialMatch(prometheus.Labels{"fleet": fleet})
+	m.crossings.DeleteLabelValues(fleet)
+	m.budget.DeleteLabelValues(fleet)
+	for _, mode := range wire.Modes {
+		m.mode.DeleteLabelValues(fleet, string(mode))
 	}
+	m.showOnly(fleet, &names{})
+}
+
+// showOnly drops a fleet's series of any other sites and limits.
+func (m *metrics) showOnly(fleet string, now *names) {
+	previous, _ := m.shown.Swap(fleet, now)
+	before, found := previous.(*names)
+	if !found {
+		return
+	}
+	drop := func(gauge *prometheus.GaugeVec, old, kept []string) {
+		for _, name := range old {
+			if !slices.Contains(kept, name) {
+				gauge.DeleteLabelValues(fleet, name)
+			}
+		}
+	}
+	drop(m.mw, before.sites, now.sites)
+	drop(m.room, before.limits, now.limits)
 }
 
 func (m *metrics) sent(a *wire.Allocation, wall time.Time) {
 	m.decisions.WithLabelValues(a.Fleet, string(a.Mode)).Inc()
 	m.lastPublished.WithLabelValues(a.Fleet).Set(float64(wall.Unix()))
-	for _, mode := range []wire.Mode{wire.Explore, wire.Optimize, wire.Baseline, wire.Hold} {
+	for _, mode := range wire.Modes {
 		m.mode.WithLabelValues(a.Fleet, string(mode)).Set(0)
 	}
 	m.mode.WithLabelValues(a.Fleet, string(a.Mode)).Set(1)
+	shown := &names{}
+	defer m.showOnly(a.Fleet, shown)
 	for site, mw := range a.MW {
+		shown.sites = append(shown.sites, site)
 		m.mw.WithLabelValues(a.Fleet, site).Set(mw)
 	}
 	for _, l := range a.Limits {
+		shown.limits = append(shown.limits, l.Name)
 		if room, known := l.Room(); known {
 			m.room.WithLabelValues(a.Fleet, l.Name).Set(room)
 		} else {
