@@ -119,7 +119,8 @@ func newChaos(t *testing.T) *chaos {
 	c.natsConf = testenv.File(t, "nats.conf", "jetstream {max_file_store: 512MB}\n")
 	natsAddress := testenv.Address(t)
 	c.natsServer = natsProcess(t, natsAddress, c.natsDir, "-c", c.natsConf)
-	c.stack = newStackOn(t, c.postgres.URL(), natsAddress, 200*time.Millisecond)
+	c.stack = newStackOn(t, c.postgres.URL(), natsAddress, stretched(t, 200*time.Millisecond))
+	c.config = testenv.File(t, "fleet.yaml", "lead: 30m\n"+readFile(t, c.config))
 	c.noisyConfig = testenv.File(t, "noisy.yaml", strings.Replace(readFile(t, c.config), "ny5", "noisy", 1))
 	for i := range c.replicas {
 		c.replicas[i].links = [2]*toxiproxy.Proxy{proxy(t, c.relay.address), proxy(t, natsAddress)}

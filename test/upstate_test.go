@@ -92,7 +92,7 @@ func TestUpstateThroughTheDaemonWithAKillOnTheWay(t *testing.T) {
 		hour, value, _ := strings.Cut(strings.TrimSpace(line), ",")
 		temperature[hour] = value
 	}
-	clock := fmt.Sprintf("clock: {start: %s, anchor: %s, hour: 80ms}\n", firstHour, time.Now().UTC().Format(time.RFC3339Nano))
+	clock := fmt.Sprintf("lead: 30m\nclock: {start: %s, anchor: %s, hour: %s}\n", firstHour, time.Now().UTC().Format(time.RFC3339Nano), stretched(t, 80*time.Millisecond))
 	s.config = testenv.File(t, "fleet.yaml", readFile(t, plants("upstate-fleet.yaml"))+clock)
 	cfg, err := fleet.Load(s.config)
 	require.NoError(t, err)
