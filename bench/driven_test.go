@@ -139,14 +139,14 @@ func dense(b *testing.B, sites, limits int) (*fleet.Config, *plant.Plant) {
 
 // BenchmarkRestart gives the processor time of the real program, from its start until it has
 // published the next hour of a fleet of 80 sites and 40 limits, and has stopped.
-// Prices come an hour at a time, so that no long plan hides the cost of recovery.
+// It does so as a fleet usually runs, with a day of prices to plan on; and bare, with one hour's
+// price and "fallback: together", which leaves little but the recovery.
 func BenchmarkRestart(b *testing.B) {
-	for _, fallback := range []string{fleet.Together, fleet.AnySite} {
-		b.Run(fallback, func(b *testing.B) { compareRestarts(b, fallback) })
-	}
+	b.Run("usual", func(b *testing.B) { compareRestarts(b, fleet.AnySite, 24) })
+	b.Run("bare", func(b *testing.B) { compareRestarts(b, fleet.Together, 1) })
 }
 
-func compareRestarts(b *testing.B, fallback string) {
+func compareRestarts(b *testing.B, fallback string, pricedHours market.Hour) {
 	cfg, truth := dense(b, 80, 40)
 	cfg.Fallback = fallback
 	cfg.Lead = fleet.Duration(time.Hour - time.Second) // so that an hour is due at any start
@@ -155,7 +155,14 @@ func compareRestarts(b *testing.B, fallback string) {
 	require.NoError(b, err)
 	costs := map[int]float64{}
 	for _, hours := range []int{15, 165} {
-		d := newDriven(b, market.HourOf(time.Now())-market.Hour(hours), func(h market.Hour) market.Hour { return h + 1 })
+		end := market.HourOf(time.Now())
+		// Only the last hours are planned ahead, which spares the benchmark some minutes.
+		d := newDriven(b, end-market.Hour(hours), func(h market.Hour) market.Hour {
+			if h < end {
+				return h + 1
+			}
+			return h + pricedHours
+		})
 		d.run(cfg, truth, hours)
 		costs[hours] = median(3, func() float64 { return restartSeconds(b, config, copyOf(b, d.url)) })
 		metric(b, costs[hours], fmt.Sprint("cpu-s-after-", hours, "h"))
