@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -123,9 +122,7 @@ func (c *chaos) failOver() {
 	socketDir, err := os.Stat(filepath.Dir(*c.relay.socket.Load()))
 	require.NoError(c.t, err)
 	owner := socketDir.Sys().(*syscall.Stat_t)
-	require.NoError(c.t, filepath.WalkDir(data, func(path string, _ fs.DirEntry, err error) error {
-		return errors.Join(err, os.Lchown(path, int(owner.Uid), int(owner.Gid)))
-	}))
+	testenv.Run(c.t, 0, nil, "chown", "-R", fmt.Sprintf("%d:%d", owner.Uid, owner.Gid), data)
 	standby := privatePostgres(c.t, dir)
 	c.makeHistory()
 
