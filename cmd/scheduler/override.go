@@ -84,6 +84,9 @@ func (o *overrideFlags) send(ctx context.Context, write func(*desk, *given) erro
 		if err := write(d, &g); err != nil {
 			return cli.Usage(err)
 		}
+		if d.config.Shadow {
+			g.Warnings = append(g.Warnings, "The fleet is in shadow mode: no site will hear of this.")
+		}
 		id, err := o.store(ctx, db, &g.Override.Override)
 		if err != nil {
 			return err
