@@ -59,7 +59,7 @@ func (r *record) bind(cfg *fleet.Config) {
 	for j, asked := range r.Asked {
 		draw := limit.Draw{MW: asked, Known: steady && r.Delivered}
 		if len(r.Applied) > 0 && r.Applied[j].Count > 0 {
-			draw = limit.Draw{MW: r.Applied[j].Sum / float64(r.Applied[j].Count), Known: true, Metered: true}
+			draw = limit.Draw{MW: r.Applied[j].Sum / float64(r.Applied[j].Count), Known: true, Metered: true, Asked: asked}
 		}
 		r.known.Draws = append(r.known.Draws, draw)
 	}
