@@ -37,6 +37,12 @@ func TestARestartChangesNoDecision(t *testing.T) {
 
 func TestLateRepeatedAndReorderedReadingsGiveTheTidyEstimate(t *testing.T) {
 	tidy, untidy := newRig(t, ""), newRig(t, "")
+	for _, r := range []*rig{tidy, untidy} {
+		for j := range r.cfg.Sites {
+			r.cfg.Sites[j].DrawNoiseMW = new(0.0) // so that what was asked plays no part in the estimate
+		}
+		r.configure(r.cfg)
+	}
 	var later []wire.Telemetry
 	rng := rand.New(rand.NewPCG(2, 2))
 	for range 200 {
