@@ -160,6 +160,11 @@ func TestTheVerdictNamesEachTroubleAndWhatToDo(t *testing.T) {
 
 func TestAPastHourOpensFromItsAddressAndFromAChart(t *testing.T) {
 	s := newStepped(t, campus())
+	address := strings.TrimPrefix(strings.TrimSuffix(s.home, "/"), "http://")
+	testenv.Until(t, "a fleet with no hours has a page", func() bool {
+		_, page := testenv.Get(address, "/?days=31")
+		return strings.Contains(page, "first hour") && strings.Contains(page, "No hour has been decided")
+	})
 	s.play(5)
 	a := s.advance()
 	s.order(journal.Override{Kind: journal.Cap, Who: "ann", Reason: "<u>storm</u>", MW: new(0.25), Site: "site-1", Until: s.hour() + 1})
@@ -202,7 +207,6 @@ func TestAPastHourOpensFromItsAddressAndFromAChart(t *testing.T) {
 	b.do(chromedp.KeyEvent(strings.Repeat(kb.ArrowLeft, 4) + kb.Enter))
 	b.await("#hour", heading)
 
-	address := strings.TrimPrefix(strings.TrimSuffix(s.home, "/"), "http://")
 	_, body := testenv.Get(address, "/api/v1/fleets/campus/explain?hour="+a.Hour.Format(time.RFC3339))
 	printed := testenv.Run(t, 0, []string{"DATABASE_URL=" + s.url}, testenv.Binary(t, "scheduler"), "explain", "--json", "--hour", a.Hour.Format(time.RFC3339))
 	require.JSONEq(t, printed.Stdout.String(), body)
@@ -295,6 +299,19 @@ demand: {daily_mwh: 192}
 	require.NoError(t, err)
 	require.Regexp(t, `^Today's 192 MWh for the fleet will be [\d.]+ MWh short, because of the cap of 2 MW on the fleet`, status.Verdict.Text)
 	require.Contains(t, testenv.Run(t, 0, env, testenv.Binary(t, "scheduler"), "plan").Stdout.String(), "cap of 2 MW on the fleet")
+}
+
+func TestAFleetIsDecidingFromWhenAnHourFallsDueUntilItIsStored(t *testing.T) {
+	s := newStepped(t, campus())
+	s.advance()
+	f, err := view.Open(t.Context(), s.db, "campus", s.now())
+	require.NoError(t, err)
+	due := s.cfg.DueAt(s.hour() + 1)
+	for at, want := range map[time.Time]bool{s.cfg.DueAt(s.hour()): false, due.Add(-time.Second): false, due: true, due.Add(time.Minute): false} {
+		deciding, err := f.Deciding(t.Context(), at)
+		require.NoError(t, err)
+		require.Equal(t, want, deciding, at)
+	}
 }
 
 func TestTheDashboardTellsADeadPostgresFromADeadDaemon(t *testing.T) {

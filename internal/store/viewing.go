@@ -19,6 +19,11 @@ func (s *Store) FirstDecided(ctx context.Context, fleet string) (market.Hour, er
 	return market.HourOf(first), err
 }
 
+// Decided reports whether any decision is stored for an hour.
+func (s *Store) Decided(ctx context.Context, fleet string, h market.Hour) (bool, error) {
+	return one(column[bool](ctx, s, `SELECT EXISTS (SELECT FROM decisions WHERE fleet = $1 AND hour = $2)`, fleet, h.Time()))
+}
+
 // Revised is one revision of an hour.
 type Revised struct {
 	Body     []byte

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"headroom/internal/fleet"
+	"headroom/internal/market"
 	"headroom/internal/store"
 	"headroom/internal/wire"
 )
@@ -40,6 +41,21 @@ func Open(ctx context.Context, db *store.Store, name string, wall time.Time) (*F
 
 // Led reports whether a live replica leads the fleet.
 func (f *Fleet) Led() bool { return f.stored.Leader != "" }
+
+// LongestDecision is for how long after it falls due a decision is taken to be under way.
+const LongestDecision = 20 * time.Second
+
+// Deciding reports whether, at a wall time, the fleet's next hour has just fallen due and is not yet stored.
+func (f *Fleet) Deciding(ctx context.Context, wall time.Time) (bool, error) {
+	clock := f.Config.Clock
+	next := market.HourOf(clock.At(wall)) + 1
+	since := wall.Sub(clock.Wall(f.Config.DueAt(next)))
+	if !f.Led() || since < 0 || since > LongestDecision {
+		return false, nil
+	}
+	decided, err := f.db.Decided(ctx, f.Config.Fleet, next)
+	return !decided, err
+}
 
 // Plan returns the latest plan. It may return [store.ErrNotFound].
 func (f *Fleet) Plan(ctx context.Context) (*wire.Plan, error) {

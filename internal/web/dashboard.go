@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -28,6 +29,7 @@ type Dashboard struct {
 	statuses          shelf[judged]
 	pages             shelf[*page]
 	histories         shelf[*view.History]
+	judgements        atomic.Int64
 	verdicts          shelf[*fleetList]
 }
 
@@ -36,7 +38,8 @@ func (d *Dashboard) Register(mux *http.ServeMux) {
 	d.viewers = make(lane, 1)
 	d.programs = make(lane, 2)
 	d.statuses = shelf[judged]{size: 16, leastFresh: 200 * time.Millisecond, mostFresh: 2 * time.Second}
-	d.pages = shelf[*page]{size: 32, leastFresh: 200 * time.Millisecond, mostFresh: 2 * time.Second}
+	// A page's key names the judgement that it shows, so it is never out of date.
+	d.pages = shelf[*page]{size: 32, leastFresh: view.LongestDecision, mostFresh: view.LongestDecision}
 	d.histories = shelf[*view.History]{size: 12, leastFresh: time.Second, mostFresh: time.Minute, staleFor: 15 * time.Second}
 	d.verdicts = shelf[*fleetList]{size: 1, leastFresh: time.Second, mostFresh: 30 * time.Second, staleFor: 15 * time.Second}
 

@@ -16,7 +16,8 @@ import (
 type fleetList struct {
 	Fleets []fleetVerdict
 	// Began is when the first was judged.
-	Began time.Time
+	Began  time.Time
+	serial int64
 }
 
 type fleetVerdict struct {
@@ -38,7 +39,11 @@ func (d *Dashboard) listPage(ctx context.Context, names []string) (*page, error)
 	if err != nil && !errors.Is(err, errStillReading) {
 		return nil, err
 	}
-	return d.shared(ctx, fmt.Sprint("fleets ", list == nil), func(context.Context) (*page, error) {
+	key := fmt.Sprint("fleets ", len(names))
+	if list != nil {
+		key += fmt.Sprint(" ", list.serial)
+	}
+	return d.shared(ctx, key, func(context.Context) (*page, error) {
 		p := listPage{frame: frame{Title: "All fleets", Level: view.Notice}, List: list, Names: names}
 		if list != nil && len(list.Fleets) > 0 {
 			p.Level = view.Well
@@ -54,7 +59,7 @@ func (d *Dashboard) listPage(ctx context.Context, names []string) (*page, error)
 }
 
 func (d *Dashboard) judgeFleets(ctx context.Context, names []string) (*fleetList, error) {
-	list := &fleetList{Began: d.Wall()}
+	list := &fleetList{Began: d.Wall(), serial: d.judgements.Add(1)}
 	for _, name := range names {
 		err := d.viewers.turn(ctx, func(ctx context.Context) error {
 			verdict, err := d.judgeFleet(ctx, name)

@@ -31,6 +31,15 @@ type problemPage struct {
 	Text, Action string
 }
 
+// unknownFleet is a [store.ErrNotFound] in words for a page.
+type unknownFleet string
+
+func (name unknownFleet) Error() string {
+	return fmt.Sprintf("No fleet named %q has run on this database.", string(name))
+}
+
+func (unknownFleet) Unwrap() error { return store.ErrNotFound }
+
 func (d *Dashboard) servePage(w http.ResponseWriter, r *http.Request) {
 	p, err := d.page(r)
 	if err != nil {
@@ -82,7 +91,7 @@ func (d *Dashboard) page(r *http.Request) (*page, error) {
 	case at.Fleet == "":
 		return d.listPage(ctx, names)
 	case !slices.Contains(names, at.Fleet):
-		return nil, fmt.Errorf("look for a fleet named %q: %w", at.Fleet, store.ErrNotFound)
+		return nil, unknownFleet(at.Fleet)
 	}
 	return d.fleetPage(ctx, frame{Title: at.Fleet, Several: len(names) > 1, Address: at})
 }
@@ -96,13 +105,11 @@ func (d *Dashboard) fleetPage(ctx context.Context, around frame) (*page, error) 
 	}
 	unreadable := historyErr != nil && !errors.Is(historyErr, errStillReading)
 	// The status is read last, so that it is the freshest part.
-	now, err := d.statuses.get(ctx, at.Fleet, func(ctx context.Context) (judged, error) {
-		return inTurn(ctx, d.viewers, func(ctx context.Context) (judged, error) { return d.judge(ctx, at.Fleet) })
-	})
+	now, err := d.status(ctx, at.Fleet)
 	if err != nil {
 		return nil, err
 	}
-	return d.shared(ctx, fmt.Sprint(at, now.fleet.Now, history == nil), func(ctx context.Context) (*page, error) {
+	return d.shared(ctx, fmt.Sprint(at, now.serial, history == nil), func(ctx context.Context) (*page, error) {
 		if at.Hour != 0 {
 			return renderHour(ctx, now.fleet, d.frameFleet(around, now))
 		}
@@ -117,9 +124,28 @@ func (d *Dashboard) fleetPage(ctx context.Context, around frame) (*page, error) 
 type judged struct {
 	fleet  *view.Fleet
 	status *view.Status
+	// serial tells it from every other judgement.
+	serial int64
+}
+
+// status judges a fleet. While its next hour is being decided, a recent judgement serves, and so do its pages.
+func (d *Dashboard) status(ctx context.Context, name string) (judged, error) {
+	if last, found := d.statuses.recent(name, view.LongestDecision); found {
+		if deciding, err := d.deciding(ctx, last.fleet); deciding || err != nil {
+			return last, err
+		}
+	}
+	return d.statuses.get(ctx, name, func(ctx context.Context) (judged, error) {
+		return inTurn(ctx, d.viewers, func(ctx context.Context) (judged, error) { return d.judge(ctx, name) })
+	})
+}
+
+func (d *Dashboard) deciding(ctx context.Context, f *view.Fleet) (bool, error) {
+	return inTurn(ctx, d.programs, func(ctx context.Context) (bool, error) { return f.Deciding(ctx, d.Wall()) })
 }
 
 func (d *Dashboard) judge(ctx context.Context, name string) (now judged, err error) {
+	now.serial = d.judgements.Add(1)
 	if now.fleet, err = d.open(ctx, name); err == nil {
 		now.status, err = now.fleet.Status(ctx)
 	}
@@ -151,6 +177,22 @@ func (d *Dashboard) history(ctx context.Context, at address) (*view.History, err
 		if err != nil {
 			return nil, err
 		}
-		return f.History(ctx, days, d.viewers.turn)
+		return f.History(ctx, days, func(ctx context.Context, read func(context.Context) error) error {
+			if err := d.giveWay(ctx, f); err != nil {
+				return err
+			}
+			return d.viewers.turn(ctx, read)
+		})
 	})
+}
+
+// giveWay waits while a fleet's next hour is being decided.
+func (d *Dashboard) giveWay(ctx context.Context, f *view.Fleet) error {
+	for {
+		deciding, err := d.deciding(ctx, f)
+		if err != nil || !deciding {
+			return err
+		}
+		time.Sleep(min(200*time.Millisecond, f.Config.Clock.HourLength()/10))
+	}
 }

@@ -97,7 +97,7 @@ func (p *page) write(w http.ResponseWriter, r *http.Request) {
 		body, _ = gzip.NewReader(body) // render wrote it
 	}
 	w.WriteHeader(p.status)
-	_, _ = io.Copy(w, body) // the client may have gone
+	_, _ = io.Copy(w, body) //nolint:gosec // the page is our own, and the client may have gone
 }
 
 // serveAsset serves a script or a style sheet, which a browser may keep until it changes.

@@ -89,6 +89,17 @@ func (s *shelf[T]) get(ctx context.Context, key string, produce func(context.Con
 	}
 }
 
+// recent returns a result that was fresh within some time, and starts no job.
+func (s *shelf[T]) recent(key string, within time.Duration) (value T, found bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	j := s.jobs[key]
+	if j == nil || !j.finished() || j.err != nil || time.Since(j.freshUntil) > within {
+		return value, false
+	}
+	return j.value, true
+}
+
 // find returns the job for a key, which it starts if need be, and any earlier one whose result may stand in.
 func (s *shelf[T]) find(ctx context.Context, key string, produce func(context.Context) (T, error)) (j, stale *job[T]) {
 	s.mu.Lock()
@@ -114,7 +125,7 @@ func (s *shelf[T]) run(ctx context.Context, j *job[T], produce func(context.Cont
 	value, err := produce(ctx)
 	fresh := min(max(restFactor*time.Since(j.began), s.leastFresh), s.mostFresh)
 	if err != nil {
-		fresh = s.leastFresh
+		fresh = min(s.leastFresh, time.Second)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

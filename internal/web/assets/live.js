@@ -14,7 +14,7 @@ let refreshedAt = Date.now();
 let askedAt = 0;
 
 function setStale(cause) {
-  const text = cause && `${cause} This page is out of date: it shows ${newYorkTime.format(refreshedAt)}.`;
+  const text = cause && `${cause} This page is out of date: it was read at ${newYorkTime.format(refreshedAt)}.`;
   if (banner.textContent !== text) banner.textContent = text;
   banner.hidden = !cause;
   document.body.classList.toggle("stale", Boolean(cause));
