@@ -145,7 +145,7 @@ func TestRandomMixedFleetsAreSafeAndMeetTheirEnergy(t *testing.T) {
 			result := record(t, s, fleet.SOPGDPlus, Clairvoyant)
 			got := &result.Policies[0]
 			require.Zero(t, got.Violations)
-			require.Zero(t, result.Policies[1].Violations)
+			require.Zero(t, result.Policies[1].WorstExcess)
 			require.Zero(t, droppedHours(s, got.Steps))
 			requireOnBlocks(t, s.Config, got.Steps)
 			require.Zero(t, got.DaysShort)

@@ -57,6 +57,10 @@ func (tr *truth) varies() bool {
 // limitsAt returns the plant's limits in hour t of the run, a hair inside the solver's tolerance.
 func (tr *truth) limitsAt(cfg *fleet.Config, t int) (limits []cone.Constraint) {
 	p := tr.scenario.Plant
+	hair := 1e-8
+	if cfg.HasSteps() {
+		hair = plan.Tolerance // putting an answer exactly on its blocks moves it further than the solver errs
+	}
 	for i, perMW := range p.PerMW {
 		for _, side := range cfg.Limits[i].Sides() {
 			c := cone.Constraint{Index: tr.all, A: make([]float64, len(perMW)), B: side.Sign * (side.Bound - p.Offset(i, t))}
@@ -65,7 +69,7 @@ func (tr *truth) limitsAt(cfg *fleet.Config, t int) (limits []cone.Constraint) {
 			for j, a := range perMW {
 				size += math.Abs(a) * cfg.Sites[j].MaxMW / 100
 			}
-			c.B -= 1e-8 * size
+			c.B -= hair * size
 			limits = append(limits, c)
 		}
 	}
