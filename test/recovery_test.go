@@ -52,8 +52,13 @@ func (s *stack) requireSound(simulator *testenv.Process) {
 	require.Equal(t, read, s.count(`telemetry WHERE fleet = 'ny5' AND body::jsonb ? 'applied_mw'`))
 	stoppedAt := s.hour()
 	testenv.Until(t, "an hour decided since then has begun", func() bool { return market.HourOf(s.status().Allocation.Hour) > stoppedAt+1 })
+	// One that was revised, or may have been, is left out of the count if the sites did not move in it.
+	revised := s.count(`(SELECT hour FROM telemetry WHERE fleet = 'ny5' INTERSECT (
+		SELECT hour FROM decisions WHERE fleet = 'ny5' AND revision > 1 UNION SELECT hour FROM lost_hours WHERE fleet = 'ny5')) hours`)
 	for _, l := range s.status().Allocation.Explanation.Limits {
-		require.Equal(t, read, l.Readings, l.Name)
+		t.Logf("%s rests on %d of %d hours, of which %d were revised", l.Name, l.Readings, read, revised)
+		require.LessOrEqual(t, l.Readings, read, l.Name)
+		require.GreaterOrEqual(t, l.Readings, read-revised, l.Name)
 	}
 
 	// Only an allocation that the database lost, and that NATS no longer held, may be missing.
