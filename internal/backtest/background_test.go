@@ -67,8 +67,6 @@ type tally struct {
 	// saving is a mean, and the rest are totals but for mostOver, which is the worst seed's.
 	saving              float64
 	hoursOver, mostOver int
-	// unforeseen counts the hours over a limit whose certificate held at the draw.
-	unforeseen int
 	alerts     map[wire.AlertKind]int
 }
 
@@ -161,12 +159,6 @@ func playPort(t *testing.T, year testplant.Year, s *Scenario) tally {
 		if plant.Excess(s.Config, truth) > 0 {
 			got.hoursOver++
 		}
-		for i, bound := range choice.Bounds {
-			spec := &s.Config.Limits[i]
-			if spec.Excess(truth[i]) > 0 && max(spec.Excess(bound.Lower), spec.Excess(bound.Upper)) <= 0 {
-				got.unforeseen++
-			}
-		}
 	}
 	got.mostOver = got.hoursOver
 	return got
@@ -183,10 +175,9 @@ func TestTargetUnlikePlants(t *testing.T) {
 				s := roughYear(t, y, p.FleetYAML())
 				got := playPort(t, y, s)
 				share := got.saving / y.Oracle()
-				t.Logf("%.1f%% of the oracle's saving; %d hours over, %d of them at a certified draw; alerts %v", 100*share, got.hoursOver, got.unforeseen, got.alerts)
+				t.Logf("%.1f%% of the oracle's saving; %d hours over; alerts %v", 100*share, got.hoursOver, got.alerts)
 				require.Greater(t, share, 0.7)
-				// A neighbour that doubles can leave no certified draw at all, which no forecast mends.
-				require.LessOrEqual(t, float64(got.unforeseen), 2*s.Config.Budget())
+				require.LessOrEqual(t, float64(got.hoursOver), s.Config.Budget())
 			})
 		})
 	}

@@ -41,6 +41,7 @@ func TestLateRepeatedAndReorderedReadingsGiveTheTidyEstimate(t *testing.T) {
 		for j := range r.cfg.Sites {
 			r.cfg.Sites[j].DrawNoiseMW = new(0.0) // so that what was asked plays no part in the estimate
 		}
+		r.cfg.Fallback = fleet.Together // nor in the next decision, as it does in a calm plan
 		r.configure(r.cfg)
 	}
 	var later []wire.Telemetry

@@ -75,3 +75,19 @@ func TestADecisionIsCompleteWhateverTheEngineDoesNext(t *testing.T) {
 	require.Equal(t, why, d.Explanation())
 	require.Equal(t, plan, d.Plan())
 }
+
+// Replay recomputes the decisions that carry this release's Numerics, so that number must rise whenever they change.
+func TestNumericsNamesTheseDecisions(t *testing.T) {
+	if runtime.GOARCH != "amd64" {
+		t.Skip("another processor may round differently")
+	}
+	digest := sha256.New()
+	for _, example := range []string{"", "flat-", "training-", "weather-", "mixed-"} {
+		r := newRig(t, example)
+		for range 60 {
+			fmt.Fprintf(digest, "%.6f", r.run(1).MW)
+		}
+	}
+	known := map[int]string{1: "DIGEST"}
+	require.Equal(t, known[engine.Numerics], fmt.Sprintf("%.8x", digest.Sum(nil)), "raise engine.Numerics, and add its digest here")
+}

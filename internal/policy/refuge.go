@@ -28,15 +28,32 @@ func Refuge(slot *plan.Slot, certificates []limit.Certificate) []float64 {
 	if against == nil {
 		return slot.Fallback
 	}
-	for _, binding := range [][]limit.Certificate{known, against, ceilings(against)} {
+	for _, try := range attempts(known, against) {
 		// It first tries to raise no site.
-		for _, hi := range [][]float64{slot.Fallback, highest(slot, certificates, binding)} {
-			if mw := nearestAllowed(slot, binding, hi); mw != nil {
+		for _, hi := range [][]float64{slot.Fallback, highest(slot, certificates, try.binding)} {
+			if mw := try.nearest(slot, hi); mw != nil {
 				return mw
 			}
 		}
 	}
 	return leastLoad(slot, against)
+}
+
+// attempt is one try at a refuge.
+type attempt struct {
+	binding []limit.Certificate
+	// reserve is the share of its reserve that a limit with a background keeps.
+	reserve float64
+}
+
+// attempts lists the tries, each asking less than the last. Before a floor is given up, the limits
+// with a background give up part of their reserves: a small chance of a crossing is better than a sure one.
+func attempts(known, against []limit.Certificate) []attempt {
+	tries := []attempt{{known, 1}}
+	if slices.ContainsFunc(known, func(c limit.Certificate) bool { return c.Spec.Min != nil }) {
+		tries = append(tries, attempt{known, 0.6}, attempt{known, 0.4})
+	}
+	return append(tries, attempt{against, 1}, attempt{ceilings(against), 1})
 }
 
 // RefugeBefore returns a slot's fallback, lowered for any ceiling that a signal
@@ -93,8 +110,9 @@ func speaksAgainst(c *limit.Certificate, slot *plan.Slot) bool {
 	return c.Trouble == "" && c.Spec.Excess(c.Interval(slot.Fallback).Expected) > c.Noise
 }
 
-// nearestAllowed returns the draw up to hi that is nearest to the fallback and that some certificates hold at, or nil.
-func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate, hi []float64) []float64 {
+// nearest returns the draw up to hi that is nearest to the fallback and that the attempt allows, or nil.
+func (a attempt) nearest(slot *plan.Slot, hi []float64) []float64 {
+	certificates := a.binding
 	if len(certificates) == 0 {
 		return nil
 	}
@@ -103,8 +121,12 @@ func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate, hi []floa
 		problem.Lo[j] = min(slot.Lo[j], slot.Fallback[j])
 	}
 	for i := range certificates {
+		caution := refugeCaution
+		if !certificates[i].Still() {
+			caution *= a.reserve
+		}
 		for _, side := range certificates[i].Sides {
-			problem.Constraints = certificates[i].Constrain(problem.Constraints, side, refugeCaution)
+			problem.Constraints = certificates[i].Constrain(problem.Constraints, side, caution)
 		}
 	}
 	if slot.CapMW != nil {
@@ -118,7 +140,13 @@ func nearestAllowed(slot *plan.Slot, certificates []limit.Certificate, hi []floa
 	}
 	roundAway(mw, slot)
 	overCap := slot.CapMW != nil && dense.Sum(mw) > *slot.CapMW+plan.Tolerance
-	if overCap || slices.ContainsFunc(certificates, func(c limit.Certificate) bool { return !c.Holds(mw) }) {
+	fails := func(c limit.Certificate) bool {
+		if a.reserve < 1 && !c.Still() {
+			return c.Spec.Excess(c.Interval(mw).Expected) > 0
+		}
+		return !c.Holds(mw)
+	}
+	if overCap || slices.ContainsFunc(certificates, fails) {
 		return nil
 	}
 	return mw
