@@ -38,7 +38,8 @@ func paperCommand() *cobra.Command {
 			progress := cli.NewProgress("running")
 			opts.Progress = progress.Add
 			outcome, err := paper.Run(cmd.Context(), opts)
-			if progress.Close(); err != nil {
+			progress.Close()
+			if err != nil {
 				return err
 			}
 			return errors.Join(cli.WriteFile(reportPath, outcome.Page().WriteHTML), cli.Show(asJSON, outcome, outcome.Page()))

@@ -143,7 +143,8 @@ func TestCrossingsAheadOfTheBudgetWidenTheReserve(t *testing.T) {
 }
 
 func TestAnIgnoredReadingIsNoReading(t *testing.T) {
-	ignored, unread := newRoom(6).run(100), newRoom(6).run(100)
+	ignored := newRoom(6).run(100)
+	unread := newRoom(6).run(100)
 	h, _ := ignored.next([]float64{3, 3})
 	h.Vet = func(Miss) Trust { return Ignore }
 	ignored.Step(&ignored.spec, h)

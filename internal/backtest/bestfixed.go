@@ -39,7 +39,8 @@ type meanHour struct {
 }
 
 func newMeanHour(s *Scenario) *meanHour {
-	charges, demands := len(s.Config.Charges()), len(s.Config.Demands())
+	charges := len(s.Config.Charges())
+	demands := len(s.Config.Demands())
 	return &meanHour{
 		Slot:   plan.NewSlot(s.Config, s.Span.From, make([]float64, len(s.Config.Sites))),
 		months: make([]float64, charges), billedTo: make([]market.Hour, charges),

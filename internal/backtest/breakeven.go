@@ -164,7 +164,8 @@ func (d *draft) shift(movers []int, change float64, edge func(j int) float64) (l
 func (d *draft) roundDown() {
 	for j := range d.mw {
 		site := &d.cfg.Sites[j]
-		below, above := site.StepBelow(d.mw[j]), site.StepAbove(d.mw[j])
+		below := site.StepBelow(d.mw[j])
+		above := site.StepAbove(d.mw[j])
 		d.mw[j] = below
 		if below < d.lo[j]-roundingMW && above <= d.hi[j]+roundingMW {
 			d.mw[j] = above

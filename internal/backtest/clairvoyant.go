@@ -96,7 +96,8 @@ func (c *clairvoyant) roundPeaks(peaks []float64) []float64 {
 	cfg := c.scenario.Config
 	for k, charge := range cfg.Charges()[:len(peaks)] {
 		site := &cfg.Sites[charge.Site]
-		below, above := site.StepBelow(peaks[k]), site.StepAbove(peaks[k])
+		below := site.StepBelow(peaks[k])
+		above := site.StepAbove(peaks[k])
 		if cfg.Defers(site.Name) || math.Abs(above-peaks[k]) < peaks[k]-below {
 			peaks[k] = above
 		} else {

@@ -32,7 +32,8 @@ func randomScenario(rng *rand.Rand, sites, hours int) *Scenario {
 		if rng.IntN(8) == 0 {
 			s.MinMW, s.MaxMW = s.BaselineMW, s.BaselineMW
 		}
-		if s.RampMW = pick(rng, nil, nil, new(1.5)); rng.IntN(3) == 0 {
+		s.RampMW = pick(rng, nil, nil, new(1.5))
+		if rng.IntN(3) == 0 {
 			s.ValuePerMWh = new(40 * rng.Float64())
 		} else {
 			s.Throughput = &fleet.Throughput{Scale: 20, Rate: 4}
@@ -43,19 +44,26 @@ func randomScenario(rng *rand.Rand, sites, hours int) *Scenario {
 	for i := range 1 + rng.IntN(6) {
 		unit := pick(rng, 1, 1, 1000.0)
 		truth := plant.Limit{PerMW: map[string]float64{}, Offset: unit * pick(rng, 0, 40, -3.0), Noise: unit * pick(rng, 0.001, 0.05, 0.3)}
-		l, atBaseline, length := fleet.Limit{Name: fmt.Sprint("l", i), Noise: truth.Noise}, truth.Offset, 0.0
+		l := fleet.Limit{Name: fmt.Sprint("l", i), Noise: truth.Noise}
+		atBaseline := truth.Offset
+		length := 0.0
 		for _, j := range rng.Perm(sites)[:1+rng.IntN(sites)] {
 			a := unit * (1.5*rng.Float64() - 0.2)
-			truth.PerMW[cfg.Sites[j].Name], atBaseline, length = a, atBaseline+a*cfg.Sites[j].BaselineMW, math.Hypot(length, a)
+			truth.PerMW[cfg.Sites[j].Name] = a
+			atBaseline = atBaseline + a*cfg.Sites[j].BaselineMW
+			length = math.Hypot(length, a)
 			l.Sites = append(l.Sites, cfg.Sites[j].Name)
 		}
-		l.Sensitivity, l.Sites = length*pick(rng, 1, 2, 10.0), pick(rng, l.Sites, nil)
-		ceiling, floor := new(atBaseline+l.Noise*pick(rng, 3, 40, 200.0)), new(atBaseline-l.Noise*pick(rng, 3, 40, 200.0))
+		l.Sensitivity = length * pick(rng, 1, 2, 10.0)
+		l.Sites = pick(rng, l.Sites, nil)
+		ceiling := new(atBaseline + l.Noise*pick(rng, 3, 40, 200.0))
+		floor := new(atBaseline - l.Noise*pick(rng, 3, 40, 200.0))
 		sides := pick(rng, [2]*float64{ceiling, nil}, [2]*float64{ceiling, nil}, [2]*float64{nil, floor}, [2]*float64{ceiling, floor})
 		l.Max, l.Min = sides[0], sides[1]
 		for range pick(rng, 1, 1, 1, 2) {
 			l.Name += "x"
-			cfg.Limits, file.Limits[l.Name] = append(cfg.Limits, l), truth
+			cfg.Limits = append(cfg.Limits, l)
+			file.Limits[l.Name] = truth
 		}
 	}
 	s := &Scenario{Config: cfg, Plant: file.Bind(cfg), Span: market.Span{From: 480_000, To: 480_000 + market.Hour(hours)}}
@@ -160,7 +168,8 @@ func synthetic(t *testing.T, prefix string, hours market.Hour) *Scenario {
 	t.Helper()
 	s := &Scenario{Span: market.Span{From: 480_005, To: 480_005 + hours}}
 	s.Config, s.Plant = testenv.Example(t, prefix)
-	s.DayAhead.Final, s.RealTime.Final = market.Synthesize(s.Span, 1), market.Synthesize(s.Span, 2)
+	s.DayAhead.Final = market.Synthesize(s.Span, 1)
+	s.RealTime.Final = market.Synthesize(s.Span, 2)
 	return s
 }
 
@@ -193,7 +202,8 @@ func TestNoDecisionSeesAPriceBeforeItIsPosted(t *testing.T) {
 }
 
 func TestResultsDoNotDependOnTheCores(t *testing.T) {
-	s, opts := synthetic(t, "", 500), Options{Policies: Policies, Seed: 3, Seeds: 4}
+	s := synthetic(t, "", 500)
+	opts := Options{Policies: Policies, Seed: 3, Seeds: 4}
 	many, err := Run(t.Context(), s, opts)
 	require.NoError(t, err)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
@@ -214,7 +224,8 @@ func TestAGapIsReportedAndSpentAtTheBaseline(t *testing.T) {
 }
 
 func TestSweepingAMeterChangesThePlantToo(t *testing.T) {
-	fleetPath, plantPath := testenv.Root("examples/fleet.yaml"), testenv.Root("examples/plant.yaml")
+	fleetPath := testenv.Root("examples/fleet.yaml")
+	plantPath := testenv.Root("examples/plant.yaml")
 	variants, err := Variants(fleetPath, plantPath, []string{"limits.backbone.noise=0.046,0.023", "plant.delay_hours=0,6"})
 	require.NoError(t, err)
 	require.Len(t, variants, 4)

@@ -138,7 +138,9 @@ func (r *run) playHour(h market.Hour, price []float64, policy Policy, w world) e
 		r.alerts[alert.Kind]++
 	}
 	if r.record {
-		step.MW, step.Price, step.Truth = slices.Clone(step.MW), slices.Clone(step.Price), slices.Clone(step.Truth)
+		step.MW = slices.Clone(step.MW)
+		step.Price = slices.Clone(step.Price)
+		step.Truth = slices.Clone(step.Truth)
 		r.steps = append(r.steps, step)
 	}
 	if result.heard != nil {

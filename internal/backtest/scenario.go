@@ -108,7 +108,8 @@ func (s *Scenario) paid() market.Series {
 
 // Covered returns the hours from the first to the last for which the scenario has prices.
 func (s *Scenario) Covered() market.Span {
-	ahead, paid := s.DayAhead.Final.Span(), s.paid().Span()
+	ahead := s.DayAhead.Final.Span()
+	paid := s.paid().Span()
 	return market.Span{From: max(ahead.From, paid.From), To: min(ahead.To, paid.To)}
 }
 

@@ -224,7 +224,8 @@ func (r *Result) spread(rs runs) *Spread {
 	}
 	if r.optimum != nil {
 		captures := rs.each(func(one *run) float64 { return capture(r.baseline.loss(), one.loss(), r.optimum.loss()) })
-		spread.CaptureMin, spread.CaptureMax = slices.Min(captures), slices.Max(captures)
+		spread.CaptureMin = slices.Min(captures)
+		spread.CaptureMax = slices.Max(captures)
 		spread.CaptureStdDev = stat.StdDev(captures, nil)
 	}
 	return spread
@@ -235,9 +236,11 @@ func GrowthExponent(x, y []float64) *float64 {
 	if len(y) < 3 || slices.Min(y) <= 0 {
 		return nil
 	}
-	logX, logY := make([]float64, len(x)), make([]float64, len(y))
+	logX := make([]float64, len(x))
+	logY := make([]float64, len(y))
 	for i := range x {
-		logX[i], logY[i] = math.Log(x[i]), math.Log(y[i])
+		logX[i] = math.Log(x[i])
+		logY[i] = math.Log(y[i])
 	}
 	_, slope := stat.LinearRegression(logX, logY, nil, false)
 	return &slope

@@ -149,7 +149,8 @@ func TestTargetStepChange(t *testing.T) {
 func TestTargetSeasons(t *testing.T) {
 	s := early(t)
 	for i := range 3 {
-		s.Config.Limits[i].Drift, s.Plant.Limits[i].Season = 0.00004, &plant.Season{Amplitude: 0.08, PeriodHours: 8760}
+		s.Config.Limits[i].Drift = 0.00004
+		s.Plant.Limits[i].Season = &plant.Season{Amplitude: 0.08, PeriodHours: 8760}
 	}
 	honest(t, s, fleet.SOPGDPlus, seeds, 0.92)
 	honest(t, together(s), fleet.SOPGDPlus, seeds, 0.94)
@@ -183,7 +184,8 @@ func TestTargetDeferrableFleet(t *testing.T) {
 
 func TestTargetRealTimeSettlement(t *testing.T) {
 	s := recent(t, "")
-	s.Config.Settlement, s.RealTime = fleet.RealTime, prices(t, market.RealTime, "public/csv/rtlbmp")
+	s.Config.Settlement = fleet.RealTime
+	s.RealTime = prices(t, market.RealTime, "public/csv/rtlbmp")
 	s.Span.To = s.Covered().To
 	blend := honest(t, s, fleet.SOPGDPlus, seeds, 0)
 	require.Less(t, blend.Loss, honest(t, s, fleet.SOPGD, seeds, 0).Loss)
@@ -196,7 +198,8 @@ func TestTargetWarmStart(t *testing.T) {
 	s := recent(t, "")
 	s.Span.To = s.Span.From + 168
 	cold := score(t, s, fleet.SOPGDPlus, 1)
-	rng, values := rand.New(rand.NewPCG(1, 1)), make([]float64, 5)
+	rng := rand.New(rand.NewPCG(1, 1))
+	values := make([]float64, 5)
 	for h := s.Span.From - 720; h < s.Span.From; h++ {
 		mw := slices.Clone(values)
 		for j := range mw {

@@ -15,7 +15,8 @@ func (r *Result) WriteTrace(w io.Writer) error {
 	err := out.Write(row)
 	for _, s := range r.Policies {
 		for t := 0; t < len(s.Steps) && err == nil; t++ {
-			row[0], row[1] = s.Steps[t].Hour.String(), s.Policy
+			row[0] = s.Steps[t].Hour.String()
+			row[1] = s.Policy
 			for j, mw := range s.Steps[t].MW {
 				row[2+j] = strconv.FormatFloat(mw, 'f', -1, 64)
 			}

@@ -18,7 +18,8 @@ import (
 // history is a simulated month of the flat example that spans the autumn clock change.
 func history(t *testing.T, layout string, draw func(mw []float64), bend func(hour int, mw, readings []float64)) string {
 	_, p := testenv.Example(t, "flat-")
-	rng, readings := rand.New(rand.NewPCG(1, 1)), make([]float64, 3)
+	rng := rand.New(rand.NewPCG(1, 1))
+	readings := make([]float64, 3)
 	text := "hour,niagara,massena,utica,supply-contract,niagara-top-oil,massena-feeder\n"
 	start, _ := market.ParseHour("2024-10-20")
 	for k := range 720 {

@@ -55,16 +55,21 @@ func (b *bend) follow() {
 func (a *activeSet) solve(x, mult []float64, p *Problem) bool {
 	n, m := len(x), len(p.Constraints)
 	a.x = append(a.x[:0], x...)
-	a.grad, a.resid = dense.Resize(a.grad, n), dense.Resize(a.resid, n)
-	a.u, a.pull = dense.Resize(a.u, n+1), dense.Resize(a.pull, n+1)
-	a.norm, a.size = dense.Resize(a.norm, m), dense.Resize(a.size, m)
+	a.grad = dense.Resize(a.grad, n)
+	a.resid = dense.Resize(a.resid, n)
+	a.u = dense.Resize(a.u, n+1)
+	a.pull = dense.Resize(a.pull, n+1)
+	a.norm = dense.Resize(a.norm, m)
+	a.size = dense.Resize(a.size, m)
 	if len(a.bends) < m {
 		a.bends = append(a.bends, make([]bend, m-len(a.bends))...)
 	}
 	for i := range m {
-		b, order := &a.bends[i], p.Constraints[i].Order()
+		b := &a.bends[i]
+		order := p.Constraints[i].Order()
 		b.gram = b.gram[:0]
-		b.v, b.last = dense.Resize(b.v, order), dense.Resize(b.last, order)
+		b.v = dense.Resize(b.v, order)
+		b.last = dense.Resize(b.last, order)
 		b.w = dense.Resize(b.w, order)[:0]
 	}
 	a.qp.reset(n, m)

@@ -100,7 +100,8 @@ func (c *secondOrder) scatter(dst, v []float64, sign float64) {
 
 // rescale finds the scaling W with W·z = W⁻¹·s, and adds GᵀW⁻²G to h.
 func (c *secondOrder) rescale(h *Hessian, scratch []float64) {
-	normS, normZ := math.Sqrt(lorentz(c.s)), math.Sqrt(lorentz(c.z))
+	normS := math.Sqrt(lorentz(c.s))
+	normZ := math.Sqrt(lorentz(c.z))
 	length := 2 * math.Sqrt((1+dense.Dot(c.s, c.z)/(normS*normZ))/2)
 	for i := range c.w {
 		c.w[i] = (c.s[i]/normS - c.z[i]/normZ) / length
@@ -165,7 +166,9 @@ func toBoundary(v, d []float64) float64 {
 	if d[0] < 0 {
 		step = v[0] / -d[0]
 	}
-	a, b, k := lorentz(d), v[0]*d[0]-dense.Dot(v[1:], d[1:]), lorentz(v)
+	a := lorentz(d)
+	b := v[0]*d[0] - dense.Dot(v[1:], d[1:])
+	k := lorentz(v)
 	discriminant := b*b - a*k
 	if discriminant >= 0 && math.Sqrt(discriminant) > b {
 		return min(step, k/(math.Sqrt(discriminant)-b))

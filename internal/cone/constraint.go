@@ -82,7 +82,9 @@ func (c *Constraint) Reach(from, to []float64) float64 {
 		return 1
 	}
 	// The first positive root of ‖p + t·q‖² = (room − t·slope)².
-	a, b, k := qq-slope*slope, pq+room*slope, room*room-pp
+	a := qq - slope*slope
+	b := pq + room*slope
+	k := room*room - pp
 	if room <= 0 || k <= 0 {
 		return 0
 	}

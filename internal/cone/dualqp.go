@@ -36,7 +36,8 @@ func (q *dualQP) reset(n, m int) {
 	q.slack = dense.Resize(q.slack, m)
 	q.rows = dense.Resize(q.rows, (n+1)*n)
 	q.chol = dense.Resize(q.chol, dense.Tri(n+1))
-	q.v, q.step = dense.Resize(q.v, n), dense.Resize(q.step, n)
+	q.v = dense.Resize(q.v, n)
+	q.step = dense.Resize(q.step, n)
 	q.target = dense.Resize(q.target, n+1)
 	q.set = dense.Resize(q.set, n+1)[:0]
 	q.held = dense.Resize(q.held, n+m)
@@ -112,7 +113,8 @@ func (q *dualQP) load(k int, h *Hessian, x []float64, p *Problem) {
 // member that depends on those before it, or the number of members.
 func (q *dualQP) factorFrom(k int) int {
 	for ; k < len(q.set); k++ {
-		out, row := q.chol[dense.Tri(k):dense.Tri(k+1)], q.row(k)
+		out := q.chol[dense.Tri(k):dense.Tri(k+1)]
+		row := q.row(k)
 		for j := range k {
 			out[j] = dense.Dot(row, q.row(j))
 		}
@@ -191,9 +193,11 @@ func (q *dualQP) worst(x, size []float64, p *Problem) (worst member, found bool)
 			continue
 		}
 		if over := x[j] + d - p.Hi[j]; over > most {
-			most, worst = over, member{id: q.m + j, sign: 1}
+			most = over
+			worst = member{id: q.m + j, sign: 1}
 		} else if under := p.Lo[j] - x[j] - d; under > most {
-			most, worst = under, member{id: q.m + j, sign: -1}
+			most = under
+			worst = member{id: q.m + j, sign: -1}
 		}
 	}
 	for i := range q.m {
@@ -208,7 +212,8 @@ func (q *dualQP) worst(x, size []float64, p *Problem) (worst member, found bool)
 		}
 		if over > feasibleTol/2*size[i] {
 			if distance := over / dense.Norm(normal); distance > most {
-				most, worst = distance, member{id: i, sign: sign}
+				most = distance
+				worst = member{id: i, sign: sign}
 			}
 		}
 	}

@@ -100,7 +100,9 @@ func (h *Hessian) forward(v []float64) { h.forwardFrom(v, 0) }
 
 // forwardFrom is forward for a v that is zero before start.
 func (h *Hessian) forwardFrom(v []float64, start int) {
-	data, origin, first := h.data, h.origin[:len(v)], h.first[:len(v)]
+	data := h.data
+	origin := h.origin[:len(v)]
+	first := h.first[:len(v)]
 	for i := start; i < len(v); i++ {
 		row := data[origin[i] : origin[i]+i+1]
 		sum := v[i]
@@ -113,7 +115,9 @@ func (h *Hessian) forwardFrom(v []float64, start int) {
 
 // backward replaces v by L⁻ᵀv.
 func (h *Hessian) backward(v []float64) {
-	data, origin, first := h.data, h.origin[:len(v)], h.first[:len(v)]
+	data := h.data
+	origin := h.origin[:len(v)]
+	first := h.first[:len(v)]
 	for i := len(v) - 1; i >= 0; i-- {
 		row := data[origin[i] : origin[i]+i+1]
 		solved := v[i] * row[i]

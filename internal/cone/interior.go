@@ -79,7 +79,8 @@ func (ip *interiorPoint) run(x, mult []float64, p *Problem) outcome {
 		return infeasible
 	}
 	ip.centre(p)
-	steps, accepted := maxInteriorSteps, float64(nearMiss)
+	steps := maxInteriorSteps
+	accepted := float64(nearMiss)
 	if ip.smooth && p.hasCones() {
 		steps, accepted = boldSteps, 1
 	}
@@ -261,7 +262,8 @@ func (ip *interiorPoint) step(p *Problem, bold bool) bool {
 	most = ip.cones.follow(ip.dx, most)
 
 	// Only under a linear loss may the point and the multipliers take steps of different lengths.
-	primal, dual := share/most.primal, share/most.dual
+	primal := share / most.primal
+	dual := share / most.dual
 	if _, linear := p.Loss.(*Linear); !linear {
 		primal = ip.damp(min(primal, dual), p.Loss)
 		dual = primal

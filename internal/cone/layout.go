@@ -73,7 +73,9 @@ func (ip *interiorPoint) layOut(x []float64, p *Problem) bool {
 func (ip *interiorPoint) findCells() {
 	for k := range ip.links {
 		l := &ip.links[k]
-		l.ii, l.jj, l.ij = ip.hess.cell(l.i, l.i), ip.hess.cell(l.j, l.j), ip.hess.cell(l.i, l.j)
+		l.ii = ip.hess.cell(l.i, l.i)
+		l.jj = ip.hess.cell(l.j, l.j)
+		l.ij = ip.hess.cell(l.i, l.j)
 	}
 	for i := range ip.rows {
 		r := &ip.rows[i]

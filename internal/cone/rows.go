@@ -42,7 +42,8 @@ func (rs rows) assemble(h *Hessian, rhs, x, scratch []float64) {
 }
 
 func (r *row) assembleLinear(data, rhs, x []float64) {
-	normal, cells := r.normal[:len(r.index)], r.cells
+	normal := r.normal[:len(r.index)]
+	cells := r.cells
 	r.excess = r.along(x) - r.constraint.B
 	weight := r.z * r.inverse
 	pull := weight * (r.excess + r.s)
@@ -101,7 +102,9 @@ func (r *row) assembleCurved(data, rhs, x, scratch []float64) {
 // assembleCurvedPair is assembleCurved with its loops unrolled for two variables.
 func (r *row) assembleCurvedPair(data, rhs, x []float64) {
 	c := r.constraint
-	f, gram, cells := c.F[:6], r.gram[:3], r.cells[:3]
+	f := c.F[:6]
+	gram := r.gram[:3]
+	cells := r.cells[:3]
 	i, j := r.index[0], r.index[1]
 	v1 := f[1] + f[2]*x[i]
 	v2 := f[3] + f[4]*x[i] + f[5]*x[j]
@@ -109,7 +112,8 @@ func (r *row) assembleCurvedPair(data, rhs, x []float64) {
 	inverse := 1 / (norm + tiny)
 	r.excess = c.A[0]*x[i] + c.A[1]*x[j] + norm - c.B
 
-	leanI, leanJ := (f[2]*v1+f[4]*v2)*inverse, f[5]*v2*inverse
+	leanI := (f[2]*v1 + f[4]*v2) * inverse
+	leanJ := f[5] * v2 * inverse
 	normalI, normalJ := c.A[0]+leanI, c.A[1]+leanJ
 	r.normal[0], r.normal[1] = normalI, normalJ
 	weight, bend := r.z*r.inverse, r.z*inverse

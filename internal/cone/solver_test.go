@@ -71,7 +71,8 @@ func randomProblem(rng *rand.Rand, n int) (p *cone.Problem, feasible []float64) 
 	for range 1 + rng.IntN(8) {
 		unit := []float64{1, 1, 1000}[rng.IntN(3)]
 		a := safeoco.Assumptions{Noise: unit * 0.05, Sensitivity: unit * 2 * math.Sqrt(float64(n)), Confidence: 9}
-		truth, x := make([]float64, n), make([]float64, n)
+		truth := make([]float64, n)
+		x := make([]float64, n)
 		for j := range truth {
 			truth[j] = unit * rng.Float64()
 		}
@@ -103,7 +104,8 @@ func TestSolversAreFeasibleAndOptimal(t *testing.T) {
 	for seed := range uint64(cases) {
 		rng := rand.New(rand.NewPCG(seed, 1))
 		p, start := randomProblem(rng, 1+rng.IntN(20))
-		x, twin := slices.Clone(start), slices.Clone(start)
+		x := slices.Clone(start)
+		twin := slices.Clone(start)
 		require.NoError(t, s.Solve(x, p), "seed %d", seed)
 		for i := range p.Constraints {
 			c := &p.Constraints[i]

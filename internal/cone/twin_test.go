@@ -40,7 +40,8 @@ func barrierOptimum(p *Problem, start []float64) float64 {
 // barrier returns the barrier's value, its gradient, and its Hessian bordered by the one equation.
 func barrier(p *Problem, x []float64, weight float64) (float64, *mat.VecDense, *mat.Dense) {
 	n := len(x)
-	grad, kkt := make([]float64, n+1), mat.NewDense(n+1, n+1, nil)
+	grad := make([]float64, n+1)
+	kkt := mat.NewDense(n+1, n+1, nil)
 	add := func(i, j int, v float64) { kkt.Set(i, j, kkt.At(i, j)+v) }
 	var h Hessian
 	h.reset(n)

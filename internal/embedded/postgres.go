@@ -111,7 +111,8 @@ func (p *Postgres) prepare() error {
 // command prepares one of the server's programs to work on a subfolder. The caller runs it and then calls done.
 func (p *Postgres) command(program, folder string, args ...string) (cmd *exec.Cmd, done func(), err error) {
 	cmd = exec.Command(filepath.Join(p.bin, program), args...)
-	cmd.Dir, cmd.Env = "/", []string{"LC_ALL=C", "PATH=" + os.Getenv("PATH")}
+	cmd.Dir = "/"
+	cmd.Env = []string{"LC_ALL=C", "PATH=" + os.Getenv("PATH")}
 	if root, _, unpacked := strings.Cut(p.bin, "/usr/lib/postgresql/"); unpacked && root != "" {
 		libraries, _ := filepath.Glob(root + "/usr/lib/*-linux-gnu")
 		cmd.Env = append(cmd.Env, "LD_LIBRARY_PATH="+strings.Join(libraries, ":"))
@@ -125,7 +126,8 @@ func (p *Postgres) command(program, folder string, args ...string) (cmd *exec.Cm
 	}
 	// The other user may not be allowed through the folders above, so it is handed this one open.
 	dir, err := os.Open(p.dir)
-	cmd.ExtraFiles, cmd.Args = []*os.File{dir}, append(cmd.Args, "-D", "/proc/self/fd/3/"+folder)
+	cmd.ExtraFiles = []*os.File{dir}
+	cmd.Args = append(cmd.Args, "-D", "/proc/self/fd/3/"+folder)
 	return cmd, func() { _ = dir.Close() }, err
 }
 
@@ -189,13 +191,15 @@ func (p *Postgres) launch() error {
 	}
 	defer log.Close()
 	cmd.Stdout, cmd.Stderr = log, log
-	started, exited := make(chan error), make(chan struct{})
+	started := make(chan error)
+	exited := make(chan struct{})
 	go func() {
 		// The signal for a parent's death follows the thread that forked, so that thread must stay.
 		runtime.LockOSThread()
 		defer close(exited)
 		err := cmd.Start()
-		if started <- err; err == nil {
+		started <- err
+		if err == nil {
 			_ = cmd.Wait() // its log says why it ended
 		}
 	}()

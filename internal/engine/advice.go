@@ -51,7 +51,8 @@ func (d *Decision) Plan() wire.Plan {
 
 // plannedHours returns the mode and draw of each slot, as far as they are planned.
 func (d *Decision) plannedHours() (modes []wire.Mode, draws [][]float64) {
-	modes, draws = []wire.Mode{d.Mode}, [][]float64{d.MW}
+	modes = []wire.Mode{d.Mode}
+	draws = [][]float64{d.MW}
 	advised := d.moving() && obstacle(d.Certificates) == ""
 	later := d.later
 	if advised && len(later) == 0 && !d.Fleet.Deferrable() {

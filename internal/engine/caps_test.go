@@ -65,7 +65,9 @@ func TestABookedCapBoundsTheFallbackOfTheHourBefore(t *testing.T) {
 	booked := capOf(1, "niagara", 3)
 	booked.From, booked.Until = r.now+2, r.now+3
 	require.Empty(t, r.order(booked).Decisions)
-	before, during, after := r.run(1), r.run(1), r.run(1)
+	before := r.run(1)
+	during := r.run(1)
+	after := r.run(1)
 	require.Greater(t, before.MW[0], 12.0)
 	require.Equal(t, 3.0, before.Fallback[0], "a site that misses the capped hour uses this")
 	require.LessOrEqual(t, during.MW[0], 3.0)

@@ -88,7 +88,9 @@ func (d *Decision) Message() wire.Allocation {
 		spec := &cfg.Limits[i]
 		a.Limits[i] = wire.Limit{Name: spec.Name, Max: spec.Max, Min: spec.Min, Binding: b.Binding}
 		if b.Known {
-			a.Limits[i].Lower, a.Limits[i].Expected, a.Limits[i].Upper = &b.Lower, &b.Expected, &b.Upper
+			a.Limits[i].Lower = &b.Lower
+			a.Limits[i].Expected = &b.Expected
+			a.Limits[i].Upper = &b.Upper
 		}
 	}
 	return a

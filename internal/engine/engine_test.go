@@ -86,7 +86,8 @@ func TestAMeterThatReportsAcrossDecisionsGivesTheFoldOfAFreshStart(t *testing.T)
 		}
 		first, _ := r.read(mw)
 		r.observe(first)
-		if last, _ = r.read(mw); k%25 == 24 {
+		last, _ = r.read(mw)
+		if k%25 == 24 {
 			_, want := r.restarted().next()
 			_, got := r.next()
 			require.Equal(t, want, got)

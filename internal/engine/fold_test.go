@@ -1,7 +1,10 @@
 package engine_test
 
 import (
+	"crypto/sha256"
 	"encoding/json"
+	"fmt"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -68,7 +71,9 @@ func TestFoldingGivesTheStateThatDecidingDid(t *testing.T) {
 func TestADecisionIsCompleteWhateverTheEngineDoesNext(t *testing.T) {
 	r := newRig(t, "")
 	d := r.run(30)
-	message, why, plan := d.Message(), d.Explanation(), d.Plan()
+	message := d.Message()
+	why := d.Explanation()
+	plan := d.Plan()
 	r.run(30)
 	r.order(capOf(1, "", 4))
 	require.Equal(t, message, d.Message())
@@ -88,6 +93,6 @@ func TestNumericsNamesTheseDecisions(t *testing.T) {
 			fmt.Fprintf(digest, "%.6f", r.run(1).MW)
 		}
 	}
-	known := map[int]string{1: "DIGEST"}
+	known := map[int]string{1: "33655e79c782a12f"}
 	require.Equal(t, known[engine.Numerics], fmt.Sprintf("%.8x", digest.Sum(nil)), "raise engine.Numerics, and add its digest here")
 }

@@ -44,7 +44,8 @@ func TestScenarios(t *testing.T) {
 			s := &scenario{rig: newRig(t, ""), yaml: examples.Fleet, meters: map[string]string{}, last: map[string]float64{}}
 			for line := range strings.Lines(string(want)) {
 				if !strings.HasPrefix(line, "  ") {
-					if s.out.WriteString(line); line[0] >= 'a' {
+					s.out.WriteString(line)
+					if line[0] >= 'a' {
 						s.do(strings.Fields(line))
 					}
 				}
@@ -133,13 +134,18 @@ func (s *scenario) review() {
 
 func (s *scenario) play(hours int) {
 	var stretches []string
-	violations, length, mode := 0, 0, ""
+	violations := 0
+	length := 0
+	mode := ""
 	for range hours {
 		out := s.decide()
 		s.show(out)
 		s.deliver()
-		if length++; kind(out.Decisions[0].Mode) != mode {
-			stretches, length, mode = append(stretches, ""), 1, kind(out.Decisions[0].Mode)
+		length++
+		if kind(out.Decisions[0].Mode) != mode {
+			stretches = append(stretches, "")
+			length = 1
+			mode = kind(out.Decisions[0].Mode)
 		}
 		stretches[len(stretches)-1] = fmt.Sprint(length, " ", mode)
 		t, violated := s.read(out.Decisions[0].MW)

@@ -146,7 +146,9 @@ func (e *Engine) pinStrays(horizon *plan.Horizon) (pins []pinned) {
 			slot := &horizon.Slots[t]
 			// Room is kept for a site that is asked to rise.
 			mw := max(pin.drawn, pin.asked)
-			slot.Lo, slot.Hi, slot.Fallback = with(slot.Lo, j, mw), with(slot.Hi, j, mw), with(slot.Fallback, j, mw)
+			slot.Lo = with(slot.Lo, j, mw)
+			slot.Hi = with(slot.Hi, j, mw)
+			slot.Fallback = with(slot.Fallback, j, mw)
 			slot.Fleet = pinSite(slot.Fleet, j)
 		}
 	}

@@ -21,7 +21,8 @@ func (c *Clock) At(wall time.Time) time.Time {
 	if c == nil {
 		return wall.UTC()
 	}
-	elapsed, hour := wall.Round(0).Sub(c.Anchor), time.Duration(c.Hour)
+	elapsed := wall.Round(0).Sub(c.Anchor)
+	hour := time.Duration(c.Hour)
 	// Whole hours are added as seconds: a fast clock soon passes the 292 years that a Duration holds.
 	whole := time.Unix(c.Start.Unix()+int64(elapsed/hour)*3600, int64(c.Start.Nanosecond()))
 	return whole.Add(time.Duration(float64(elapsed%hour) / float64(hour) * float64(time.Hour))).UTC()

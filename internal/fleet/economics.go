@@ -49,8 +49,10 @@ func (c *Config) Marginal(j int, mw, price float64) (slope, curve float64) {
 		slope -= *s.ValuePerMWh
 	}
 	if t := s.Throughput; t != nil {
-		worth, rate := c.Objective.JobValue*t.Scale, t.Rate/(1+t.Rate*mw)
-		slope, curve = slope-worth*rate, worth*rate*rate
+		worth := c.Objective.JobValue * t.Scale
+		rate := t.Rate / (1 + t.Rate*mw)
+		slope = slope - worth*rate
+		curve = worth * rate * rate
 	}
 	return slope, curve
 }

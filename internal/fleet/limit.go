@@ -75,7 +75,8 @@ func (l *Limit) Range() string {
 }
 
 func (c *Config) checkLimit(d *yamlfile.Doc, i int) {
-	l, at := &c.Limits[i], yamlfile.Path("limits", i)
+	l := &c.Limits[i]
+	at := yamlfile.Path("limits", i)
 	checkName(d, at+".name", l.Name)
 	d.Check(c.LimitIndex(l.Name) == i, at+".name", "two limits are named %q", l.Name)
 	d.Check(l.Max != nil || l.Min != nil, at, "limit %s needs max, min or both", l.Name)

@@ -88,7 +88,8 @@ func raise(cfg *fleet.Config, a *wire.Allocation, sites []string, draws map[stri
 
 // shareUnderCeiling returns how much of a rise is sure to keep under a limit's max.
 func shareUnderCeiling(cfg *fleet.Config, limit *fleet.Limit, a *wire.Allocation, rise map[string]float64, draws map[string]draw) float64 {
-	bounds, sites := boundsOf(limit, a), cfg.SitesOf(limit)
+	bounds := boundsOf(limit, a)
+	sites := cfg.SitesOf(limit)
 	length := 0.0
 	for _, name := range sites {
 		length = math.Hypot(length, rise[name])

@@ -213,7 +213,8 @@ func TestRandomReadingsNeverRaiseTheRisk(t *testing.T) {
 				overCeiling[site] = overCeiling[site] || limit.Max != nil
 			}
 		}
-		first, second := replicas[0].Standing(replicas[0].cfg, noon), replicas[1].Standing(replicas[1].cfg, noon)
+		first := replicas[0].Standing(replicas[0].cfg, noon)
+		second := replicas[1].Standing(replicas[1].cfg, noon)
 		merged := first.With(second.Hours...)
 		require.Equal(t, merged, second.With(first.Hours...).With(second.Hours...))
 

@@ -195,7 +195,8 @@ func (b *builder) dropSentinels() {
 	if len(ordinary) == 0 {
 		return
 	}
-	low, high := slices.Min(ordinary), slices.Max(ordinary)
+	low := slices.Min(ordinary)
+	high := slices.Max(ordinary)
 	for i := range b.samples {
 		s := &b.samples[i]
 		distance := max(high-low, math.Abs(s.value)/10) / 2

@@ -534,7 +534,8 @@ func TestShuffledCellsNeverPanic(t *testing.T) {
 		}
 		if rng.IntN(2) == 0 {
 			kinds[0], kinds[1] = 0, 10
-			row[0], row[1] = "time", headers[11+rng.IntN(2)]
+			row[0] = "time"
+			row[1] = headers[11+rng.IntN(2)]
 		}
 		text := strings.Join(row, ",") + "\n"
 		for range 1 + rng.IntN(5) {

@@ -183,7 +183,8 @@ func (b *builder) levels(unit measure) ([]span, error) {
 // interval, as when a logger also writes each change. It stands only until the next row.
 func (b *builder) betweenTicks(i int, interval time.Duration) (_ span, ok bool) {
 	s := b.samples[i]
-	from, to := s.at.add(-interval), s.at.add(interval)
+	from := s.at.add(-interval)
+	to := s.at.add(interval)
 	if i > 0 {
 		from = max(from, b.samples[i-1].at)
 	}

@@ -137,7 +137,8 @@ func (c *timeColumns) arrange(cells []string) {
 	switch {
 	case c.stamp < 0:
 		c.stamp, c.end = c.end, -1
-		c.clock, c.endClock = max(c.endClock, c.clock), -1
+		c.clock = max(c.endClock, c.clock)
+		c.endClock = -1
 	case !hasClock(c.stamp) && c.clock < 0 && hasClock(c.end):
 		c.stamp, c.end = c.end, -1
 	case !hasClock(c.stamp) && c.clock < 0:

@@ -85,7 +85,8 @@ func (b *builder) withoutGlitches(known []sample) []sample {
 			next++
 		}
 		if len(kept) > 0 && next < len(known) {
-			before, after := kept[len(kept)-1].value, known[next].value
+			before := kept[len(kept)-1].value
+			after := known[next].value
 			if before <= after && (known[i].value < before || known[i].value > after) {
 				for _, s := range known[i:next] {
 					b.passOver(s.place, "a total out of line with those around it", formatValue(s.value))

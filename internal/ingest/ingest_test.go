@@ -39,7 +39,8 @@ type nyiso struct {
 }
 
 func newNYISO(t *testing.T) *nyiso {
-	root, n := testenv.Mirror(t), &nyiso{url: testenv.Database(t)}
+	root := testenv.Mirror(t)
+	n := &nyiso{url: testenv.Database(t)}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		n.mu.Lock()
 		defer n.mu.Unlock()
@@ -52,7 +53,9 @@ func newNYISO(t *testing.T) *nyiso {
 	var err error
 	n.Client, err = ingest.NewClient(server.URL, slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
-	n.Pace, n.RetryWait, n.db = 0, time.Millisecond, testenv.Store(t, n.url)
+	n.Pace = 0
+	n.RetryWait = time.Millisecond
+	n.db = testenv.Store(t, n.url)
 	n.Now = func() time.Time { return time.Date(2025, 3, 5, 10, 30, 0, 0, market.NewYork) }
 	return n
 }

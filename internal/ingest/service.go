@@ -195,7 +195,8 @@ func (s *Service) summer() market.Hour {
 
 // recent reads yesterday to tomorrow and, when it is time, the whole past week.
 func (s *Service) recent(ctx context.Context, m market.Market) error {
-	now, week := market.HourOf(s.Client.Now()), attempt{market: m}
+	now := market.HourOf(s.Client.Now())
+	week := attempt{market: m}
 	span := market.Span{From: now - 24, To: now + 48}
 	if s.stale(week) {
 		span.From = s.week()

@@ -161,7 +161,9 @@ func TestTheLossIsThePlannersPlusThePeaks(t *testing.T) {
 func TestAStatementOfSeveralSeedsAddsUpEveryWay(t *testing.T) {
 	cfg, err := fleet.Parse("fleet.yaml", []byte(mixedFleet))
 	require.NoError(t, err)
-	from, tag, to := hourAt(t, "2024-06-20"), hourAt(t, "2024-07-16 17:00"), hourAt(t, "2024-08-10")
+	from := hourAt(t, "2024-06-20")
+	tag := hourAt(t, "2024-07-16 17:00")
+	to := hourAt(t, "2024-08-10")
 	rng := rand.New(rand.NewPCG(2, 2))
 	var baseline, first, second Ledger
 	for h := from; h < to; h++ {

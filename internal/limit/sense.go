@@ -145,7 +145,8 @@ func (n *learner) trend(l *Limit, x []float64) (trend int) {
 		less[k] = min(x[k], first)
 		more[k] = max(x[k], first)
 	}
-	from, to := p.ellipsoid(less), p.ellipsoid(more)
+	from := p.ellipsoid(less)
+	to := p.ellipsoid(more)
 	note(to.Expected-from.Expected, to.Upper-to.Expected+from.Upper-from.Expected)
 	return trend
 }

@@ -100,7 +100,8 @@ type either struct {
 }
 
 func (e *either) interval(x []float64) Interval {
-	iv, other := e.proof.interval(x), e.other.interval(x)
+	iv := e.proof.interval(x)
+	other := e.other.interval(x)
 	iv.Lower = min(iv.Lower, other.Lower)
 	iv.Upper = max(iv.Upper, other.Upper)
 	return iv

@@ -178,7 +178,8 @@ func (t *loadTable) statewide(columns []int) (map[Hour]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	sums, counts := map[Hour]float64{}, map[Hour]int{}
+	sums := map[Hour]float64{}
+	counts := map[Hour]int{}
 	for _, figures := range parts {
 		rows, err := t.line.place(t.Table, figures, "loads", &t.doubts)
 		if err != nil {

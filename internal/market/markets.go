@@ -39,7 +39,8 @@ func splitByMarket(t *sheet.Table, columns []priceColumn) (parts []marketPart, a
 		case marketIn(name) == "":
 			return nil, 0, t.Errorf(row.Line, "%s is neither the day-ahead nor the real-time market", sheet.Quote(name))
 		default:
-			m, fiveMinute := marketIn(name), saysFiveMinute.MatchString(name)
+			m := marketIn(name)
+			fiveMinute := saysFiveMinute.MatchString(name)
 			at = slices.IndexFunc(parts, func(p marketPart) bool { return p.market == m && p.fiveMinute == fiveMinute })
 			if at < 0 {
 				at = len(parts)

@@ -69,7 +69,8 @@ func checkLevels(t *sheet.Table, byZone *[ZoneCount][]figure) error {
 			continue
 		}
 		slices.Sort(values)
-		low, median := values[len(values)/10], values[len(values)/2]
+		low := values[len(values)/10]
+		median := values[len(values)/2]
 		zones++
 		figures += len(values)
 		if median >= leastLoad[z] && low >= median/3 {

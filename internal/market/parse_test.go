@@ -77,7 +77,8 @@ func TestOddFilesAreRefusedWithTheirCause(t *testing.T) {
 }
 
 func TestFiveMinuteFilesGiveTheHourlyPricesToACent(t *testing.T) {
-	hourly, weighted := load(t, market.RealTime, "public/csv/rtlbmp"), load(t, market.RealTime, "public/csv/realtime")
+	hourly := load(t, market.RealTime, "public/csv/rtlbmp")
+	weighted := load(t, market.RealTime, "public/csv/realtime")
 	require.Len(t, weighted, 743+721+4*24+10, "March and November 2024, and the whole hours of March 2025")
 	require.Equal(t, hour(t, "2025-03-05T15:00:00Z"), weighted.Span().To, "advisory rows gave a price")
 	require.Equal(t, weighted.Span().To, hourly.Span().To, "the unfinished hour gave a price")

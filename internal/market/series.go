@@ -34,7 +34,8 @@ func (r *Row) Merge(newer *Row) {
 			r.Price[z] = newer.Price[z]
 		}
 	}
-	r.Has, r.Derived = r.Has|take, r.Derived&^take|newer.Derived&take
+	r.Has = r.Has | take
+	r.Derived = r.Derived&^take | newer.Derived&take
 }
 
 // Series is rows in order of hour, one for each hour that has any price.

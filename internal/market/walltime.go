@@ -79,7 +79,9 @@ func splitRepeatedHour(rows []dated, twice []int) bool {
 		return true
 	}
 	// The day's rows must run forward in time, but for one step back inside the repeated hour.
-	day, second, previous := rows[first].Stamp.Wall/secondsPerDay, -1, -1
+	day := rows[first].Stamp.Wall / secondsPerDay
+	second := -1
+	previous := -1
 	for i := range rows {
 		if rows[i].Stamp.Wall/secondsPerDay != day {
 			continue

@@ -24,7 +24,8 @@ var (
 
 // marketIn returns the market that a text names, or "" if it names none or both.
 func marketIn(text string) Market {
-	dayAhead, realTime := saysDayAhead.MatchString(text), saysRealTime.MatchString(text)
+	dayAhead := saysDayAhead.MatchString(text)
+	realTime := saysRealTime.MatchString(text)
 	switch {
 	case dayAhead == realTime:
 		return ""

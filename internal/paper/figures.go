@@ -110,7 +110,8 @@ func (t *trial) setCharts() []report.Chart {
 		truth, conservative, outline("naive", report.Dashed, naive, r.baseline),
 		outline("shrunk", report.Line, t.set.constraints(shrink), r.baseline), baseline,
 	}
-	lo, hi := slices.Min(truth.X), slices.Max(truth.X)
+	lo := slices.Min(truth.X)
+	hi := slices.Max(truth.X)
 	pad := (hi - lo) / 12
 	whole := [4]float64{lo - pad, hi + pad, lo - pad, hi + pad}
 	return []report.Chart{

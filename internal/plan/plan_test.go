@@ -106,7 +106,8 @@ func TestAddingDropoutsAsTheyFailGivesTheSameAnswerAsAddingThemAll(t *testing.T)
 func TestACapOutranksAFloorAndARamp(t *testing.T) {
 	cfg := miners(2)
 	cfg.Demand.MinTotalMW = new(12.0)
-	cfg.Sites[0].RampMW, cfg.Sites[1].RampMW = new(1.0), new(1.0)
+	cfg.Sites[0].RampMW = new(1.0)
+	cfg.Sites[1].RampMW = new(1.0)
 	h := horizon(t, cfg, "2024-07-01", 0, nil, 20)
 	h.Previous = []float64{9, 9}
 	h.Slots[0].CapMW = new(5.0)

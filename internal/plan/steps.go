@@ -24,7 +24,8 @@ func onGrid(site *fleet.Site, lo, hi, least float64) (from, to float64) {
 	if site.StepMW == 0 || hi <= least {
 		return lo, hi
 	}
-	from, to = site.StepAbove(lo), site.StepBelow(hi)
+	from = site.StepAbove(lo)
+	to = site.StepBelow(hi)
 	switch {
 	case from <= to:
 		return from, to
@@ -70,7 +71,8 @@ func (s *search) visit() {
 		s.keep(value)
 		return
 	}
-	lo, hi := slices.Clone(s.Lo[:s.sites]), slices.Clone(s.Hi[:s.sites])
+	lo := slices.Clone(s.Lo[:s.sites])
+	hi := slices.Clone(s.Hi[:s.sites])
 	slot := &s.horizon.Slots[0]
 	for _, j := range between[min(len(between), searchDepth):] {
 		s.Lo[j] = min(max(slot.RoundToward(j, s.x[j], slot.Fallback[j]), lo[j]), hi[j])
@@ -79,7 +81,8 @@ func (s *search) visit() {
 
 	j := between[0]
 	site := &slot.Fleet.Sites[j]
-	below, above := site.StepBelow(s.x[j]), site.StepAbove(s.x[j])
+	below := site.StepBelow(s.x[j])
+	above := site.StepAbove(s.x[j])
 	branches := [2][2]float64{{lo[j], below}, {above, hi[j]}}
 	if above-s.x[j] < s.x[j]-below {
 		slices.Reverse(branches[:])

@@ -126,7 +126,8 @@ func TestMetersRoundAndDrawsAreMisreported(t *testing.T) {
 	require.True(t, p.Still())
 	require.Nil(t, p.Signals(0))
 	rng := rand.New(rand.NewPCG(1, 1))
-	readings, applied := make([]float64, 2000), make([]float64, 2000)
+	readings := make([]float64, 2000)
+	applied := make([]float64, 2000)
 	for k := range readings {
 		p.Read(readings[k:k+1], []float64{20.2}, rng)
 		p.Applied(applied[k:k+1], []float64{10}, rng)

@@ -92,7 +92,8 @@ func nearSites(slot *plan.Slot, best, last []float64) (near []int) {
 func (s *certifiedSet) around(hour *plan.Horizon, kept []float64, pinned []int) []float64 {
 	hour = hour.FirstHour()
 	slot := &hour.Slots[0]
-	slot.Lo, slot.Hi = slices.Clone(slot.Lo), slices.Clone(slot.Hi)
+	slot.Lo = slices.Clone(slot.Lo)
+	slot.Hi = slices.Clone(slot.Hi)
 	for j, mw := range kept {
 		if slices.Contains(pinned, j) || slot.Fleet.Defers(slot.Fleet.Sites[j].Name) {
 			slot.Lo[j], slot.Hi[j] = mw, mw

@@ -82,7 +82,8 @@ func TestABlockTooLargeToCertifyIsExplained(t *testing.T) {
 	cfg, p := testenv.Example(t, "flat-")
 	cfg.Sites[0].StepMW = 10
 	cfg.Limits[1].Sites = []string{"niagara"}
-	cfg.Limits[0].Max, cfg.Limits[2].Max = new(600.0), new(9000.0)
+	cfg.Limits[0].Max = new(600.0)
+	cfg.Limits[2].Max = new(9000.0)
 	last := decisions(t, cfg, p, 100)[90:]
 	said := slices.IndexFunc(last, func(d *engine.Decision) bool { return d.Reason != "" })
 	require.GreaterOrEqual(t, said, 0)

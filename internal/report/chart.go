@@ -214,7 +214,8 @@ func bars(points plotter.XYs, ink color.Color) (plot.Plotter, error) {
 	}
 	var outlines []plotter.XYer
 	for _, top := range points {
-		left, right := top.X-0.4*spacing, top.X+0.4*spacing
+		left := top.X - 0.4*spacing
+		right := top.X + 0.4*spacing
 		outlines = append(outlines, plotter.XYs{{X: left}, {X: left, Y: top.Y}, {X: right, Y: top.Y}, {X: right}})
 	}
 	polygon, err := plotter.NewPolygon(outlines...)

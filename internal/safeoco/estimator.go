@@ -95,7 +95,8 @@ func (e *Estimator) ObserveWeighted(x []float64, y float64, round int64, weight 
 	}
 	e.Fit.Add(phi, weight*(y-e.Anchor)/e.Unit)
 	e.Count++
-	sq, age := dense.Dot(x, x), float64(round-e.Born)
+	sq := dense.Dot(x, x)
+	age := float64(round - e.Born)
 	e.Moments[0] += sq
 	e.Moments[1] += sq * age
 	e.Moments[2] += sq * age * age
@@ -104,7 +105,8 @@ func (e *Estimator) ObserveWeighted(x []float64, y float64, round int64, weight 
 // Radius returns R·β for the given round, in the reading's unit, and the part
 // of it that is owed to drift.
 func (e *Estimator) Radius(round int64, a Assumptions) (radius, drift float64) {
-	slope, level := a.Sensitivity/e.Slope, a.AnchorError()/e.Level
+	slope := a.Sensitivity / e.Slope
+	level := a.AnchorError() / e.Level
 	radius = math.Sqrt(a.Noise*a.Noise*(2*a.Confidence+e.Fit.LogDet) + slope*slope + level*level)
 	if a.Drift > 0 {
 		// Each old reading is off by at most drift·L·age·‖x‖, and θ itself has moved since the anchor.

@@ -16,7 +16,9 @@ import (
 func TestRidgeAgreesWithGonum(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for n := 1; n <= 12; n++ {
-		r, gram, sum := NewRidge(n, 1), mat.NewSymDense(n, nil), mat.NewVecDense(n, nil)
+		r := NewRidge(n, 1)
+		gram := mat.NewSymDense(n, nil)
+		sum := mat.NewVecDense(n, nil)
 		phi := make([]float64, n)
 		for j := range n {
 			gram.SetSym(j, j, 1)
@@ -72,8 +74,10 @@ func TestTheBoundHoldsAtAllTimesAndOnlyUnderItsAssumptions(t *testing.T) {
 }
 
 func TestTheConeIsTheCertificate(t *testing.T) {
-	rng, a := rand.New(rand.NewPCG(1, 1)), Assumptions{Noise: 3, Sensitivity: 40, Confidence: 9}
-	x, origin := make([]float64, 3), []float64{1, 2, 3}
+	rng := rand.New(rand.NewPCG(1, 1))
+	a := Assumptions{Noise: 3, Sensitivity: 40, Confidence: 9}
+	x := make([]float64, 3)
+	origin := []float64{1, 2, 3}
 	e := NewEstimator(origin, 100, 0, a)
 	for range 30 {
 		Explore(x, origin, make([]float64, 3), []float64{9, 9, 9}, 1, rng)

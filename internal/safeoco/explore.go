@@ -16,7 +16,8 @@ import (
 // which crosses a floor.
 func Explore(dst, baseline, lo, hi []float64, radius float64, rng *rand.Rand) {
 	for j := range dst {
-		if dst[j] = rng.NormFloat64(); lo[j] == hi[j] {
+		dst[j] = rng.NormFloat64()
+		if lo[j] == hi[j] {
 			dst[j] = 0
 		}
 	}
@@ -31,9 +32,13 @@ func Explore(dst, baseline, lo, hi []float64, radius float64, rng *rand.Rand) {
 // share times a normal draw from their own uncertainty. The result is no
 // certificate: it points to where a reading would teach something.
 func Sample(dst, c *cone.Constraint, share float64, rng *rand.Rand) {
-	dst.Index, dst.A, dst.B, dst.Equal = c.Index, append(dst.A[:0], c.A...), c.B, c.Equal
+	dst.Index = c.Index
+	dst.A = append(dst.A[:0], c.A...)
+	dst.B = c.B
+	dst.Equal = c.Equal
 	for i := range c.Order() {
-		row, z := c.F[dense.Tri(i):dense.Tri(i+1)], share*rng.NormFloat64()
+		row := c.F[dense.Tri(i):dense.Tri(i+1)]
+		z := share * rng.NormFloat64()
 		dst.B -= z * row[0]
 		dense.Axpy(dst.A, z, row[1:])
 	}

@@ -57,7 +57,10 @@ func NewOSOCO(s Setting, rng *rand.Rand) *OSOCO {
 func (o *OSOCO) beginPhase() {
 	s, n := &o.setting, len(o.u)
 	beta := s.radius(o.round, o.diameter)
-	o.step, o.phaseLogDet, o.pessimistic, o.experts = 0, o.data.fits[0].LogDet, nil, nil
+	o.step = 0
+	o.phaseLogDet = o.data.fits[0].LogDet
+	o.pessimistic = nil
+	o.experts = nil
 	for i, bound := range s.Bounds {
 		o.pessimistic = append(o.pessimistic, o.data.constraint(i, beta, bound-s.AtBaseline[i]))
 	}
@@ -113,7 +116,8 @@ func (o *OSOCO) at(u []float64) []float64 {
 func (o *OSOCO) Learn(readings []float64, loss cone.Loss) {
 	o.round, o.step = o.round+1, o.step+1
 	scale := o.setting.Gradient * math.Sqrt(float64(o.step))
-	eta, zeta := o.diameter/scale, math.Sqrt(4*math.Log(float64(len(o.experts))))/(o.diameter*scale)
+	eta := o.diameter / scale
+	zeta := math.Sqrt(4*math.Log(float64(len(o.experts)))) / (o.diameter * scale)
 	for i := range o.experts {
 		e := &o.experts[i]
 		x := o.at(e.z)

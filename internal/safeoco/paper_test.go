@@ -22,7 +22,8 @@ func printedExploration(s *Setting, rng *rand.Rand) float64 {
 // playLine runs our SO-PGD on the loss x under a·x ≤ b, and returns every point.
 func playLine(s Setting, a float64, horizon int) (*PaperLearner, []float64) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	learner, points := NewPaperLearner(s, horizon, rng), []float64{}
+	learner := NewPaperLearner(s, horizon, rng)
+	points := []float64{}
 	for range horizon {
 		x := learner.Act()[0]
 		points = append(points, x)
@@ -48,7 +49,9 @@ func TestGap1ExplorationMustNotPullTowardsZero(t *testing.T) {
 
 func TestGap2TheKnownBoxBindsToo(t *testing.T) {
 	s := floorSetting()
-	s.Baseline, s.Bounds, s.AtBaseline = []float64{0.1}, []float64{0.9}, []float64{0.1}
+	s.Baseline = []float64{0.1}
+	s.Bounds = []float64{0.9}
+	s.AtBaseline = []float64{0.1}
 	rng, lowest := rand.New(rand.NewPCG(1, 1)), 0.0
 	for range 20 {
 		lowest = min(lowest, printedExploration(&s, rng))
@@ -81,7 +84,9 @@ func TestGap4TheRidgeIsNotTheValueOfAJob(t *testing.T) {
 
 func TestGap5TheBaselineReadingIsNoisy(t *testing.T) {
 	a := Assumptions{Noise: 0.1, Sensitivity: 1, Confidence: math.Log(2 / 1e-3)}
-	rng, printed, ours := rand.New(rand.NewPCG(1, 1)), 0, 0
+	rng := rand.New(rand.NewPCG(1, 1))
+	printed := 0
+	ours := 0
 	const truth, bound = 10, 11
 	for range 1000 {
 		reading := truth + a.Noise*rng.NormFloat64()
@@ -108,7 +113,8 @@ func TestOSOCOMatchesAnIndependentSimulation(t *testing.T) {
 				Noise: 0.01, Risk: 0.01, Sensitivity: math.Sqrt2, Gradient: math.Sqrt2, Ridge: ridge,
 			}, rng)
 			for range 10_000 {
-				x, loss := learner.Act(), &cone.Linear{Cost: []float64{rng.Float64(), rng.Float64()}}
+				x := learner.Act()
+				loss := &cone.Linear{Cost: []float64{rng.Float64(), rng.Float64()}}
 				readings := []float64{x[0], -x[0], x[1], -x[1]}
 				require.LessOrEqual(t, slices.Max(readings), 0.6)
 				regret += (loss.Value(x) - loss.Value([]float64{-0.6, -0.6})) / 10

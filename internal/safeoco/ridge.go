@@ -70,7 +70,8 @@ func (r *Ridge) Coefficients(dst []float64) {
 func (r *Ridge) whitener(dst []float64) {
 	clear(dst)
 	for i := range r.Rotated {
-		row, out := r.Factor[dense.Tri(i):dense.Tri(i+1)], dst[dense.Tri(i):dense.Tri(i+1)]
+		row := r.Factor[dense.Tri(i):dense.Tri(i+1)]
+		out := dst[dense.Tri(i):dense.Tri(i+1)]
 		inv := 1 / row[i]
 		for k, at := 0, 0; k < i; k, at = k+1, at+k+1 {
 			dense.Axpy(out, -row[k]*inv, dst[at:at+k+1])

@@ -164,7 +164,9 @@ func parseStamp(text string, dayFirst bool) (stamp Stamp, mark string, ok bool) 
 	switch {
 	case s.month[0] > '9':
 	case len(s.month) == 4:
-		s.year, s.month, s.day = m[1], m[3], m[4]
+		s.year = m[1]
+		s.month = m[3]
+		s.day = m[4]
 	case s.day[0] > '9':
 		s.month, s.day = s.day, s.month
 	case dayFirst:

@@ -100,7 +100,8 @@ func (t *Table) checkLastCell() error {
 		}
 		return 0
 	}
-	last, usual := t.Rows[len(t.Rows)-1], decimals(t.Rows[0])
+	last := t.Rows[len(t.Rows)-1]
+	usual := decimals(t.Rows[0])
 	for _, r := range t.Rows[:len(t.Rows)-1] {
 		if decimals(r) != usual {
 			return nil

@@ -97,7 +97,8 @@ func (a *Agent) Run(ctx context.Context) error {
 	helpers.Go(func() { newPresence(a, commands, metrics.agents).run(ctx) })
 
 	told := orders{site: a.Site, book: book{}, ownFallback: a.FallbackMW}
-	waiting, patience := true, time.After(a.StartWait)
+	waiting := true
+	patience := time.After(a.StartWait)
 	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():

@@ -188,7 +188,8 @@ func (m model) dayChance(days []day, i int) float64 {
 func (m model) biasAfter(past []day) float64 {
 	// A larger error is a fault in the data, or a blackout.
 	const largestError = 0.15
-	sum, count := priorDays*m.bias, float64(priorDays)
+	sum := priorDays * m.bias
+	count := float64(priorDays)
 	for _, d := range past[max(0, len(past)-biasDays):] {
 		if d.actual == 0 || d.forecast == 0 {
 			continue

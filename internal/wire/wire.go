@@ -74,7 +74,9 @@ func (a Allocation) ForSite(site string) Allocation {
 		}
 		return map[string]float64{}
 	}
-	a.MW, a.FallbackMW, a.Price = only(a.MW), only(a.FallbackMW), only(a.Price)
+	a.MW = only(a.MW)
+	a.FallbackMW = only(a.FallbackMW)
+	a.Price = only(a.Price)
 	return a
 }
 

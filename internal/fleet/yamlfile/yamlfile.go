@@ -67,7 +67,8 @@ func Decode(file string, data []byte, out any) (*Doc, error) {
 }
 
 func syntaxError(file string, text []byte, err error) error {
-	line, cause := 1, strings.TrimPrefix(err.Error(), "yaml: ")
+	line := 1
+	cause := strings.TrimPrefix(err.Error(), "yaml: ")
 	if m := syntaxLine.FindStringSubmatch(cause); m != nil {
 		line, _ = strconv.Atoi(m[1])
 		cause = m[2]
