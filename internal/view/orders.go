@@ -138,7 +138,9 @@ func (o *Order) Describe() string {
 func OrdersTable(orders []Order) *report.Table {
 	table := report.NewTable("id", "state", "order", "from", "until", "who", "reason")
 	for _, o := range orders {
-		state, from, until := string(o.State), "at once", "cancelled"
+		state := string(o.State)
+		from := "at once"
+		until := "cancelled"
 		if !o.Taken {
 			state += " (waiting for a leader)"
 		}

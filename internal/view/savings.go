@@ -51,7 +51,8 @@ type Savings struct {
 func (b *bookkeeper) countDay(ctx context.Context, f *Fleet, span market.Span) (Day, []*Hour, error) {
 	start, midnight := span.From.Day()
 	day := Day{Start: start.Time(), Reckoning: Whole}
-	before, counts := b.statement().BySite(), b.Accounts
+	before := b.statement().BySite()
+	counts := b.Accounts
 	if midnight > market.HourOf(f.Now) {
 		day.Reckoning = SoFar
 	}
