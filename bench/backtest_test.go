@@ -14,7 +14,8 @@ import (
 
 func BenchmarkBacktest(b *testing.B) {
 	b.Run("command", func(b *testing.B) {
-		scheduler, prices := testenv.Binary(b, "scheduler"), testenv.Mirror(b, "expected/dam5_2017-2018.csv")
+		scheduler := testenv.Binary(b, "scheduler")
+		prices := testenv.Mirror(b, "expected/dam5_2017-2018.csv")
 		metric(b, median(9, func() float64 {
 			return seconds(func() {
 				testenv.Run(b, 0, nil, scheduler, "backtest", "--config", testenv.Root("examples/fleet.yaml"), "--plant", testenv.Root("examples/plant.yaml"),

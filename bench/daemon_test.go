@@ -51,7 +51,10 @@ func marshal[T any](b *testing.B, v T) []byte {
 // BenchmarkThousandFleets runs one daemon for three rehearsal hours of 30 s, under a steady stream of telemetry.
 func BenchmarkThousandFleets(b *testing.B) {
 	const fleets, rate, hours, hour = 1000, 5000, 3, 30 * time.Second
-	url, address, listen, dir := testenv.Database(b), natsServer(b), testenv.Address(b), b.TempDir()
+	url := testenv.Database(b)
+	address := natsServer(b)
+	listen := testenv.Address(b)
+	dir := b.TempDir()
 	const start = market.Hour(480_000)
 	testenv.Prices(b, testenv.Store(b, url), market.Span{From: start, To: start + 72})
 	clock := &fleet.Clock{Start: start.Time(), Anchor: time.Now(), Hour: fleet.Duration(hour)}
@@ -70,14 +73,20 @@ func BenchmarkThousandFleets(b *testing.B) {
 	go func() { peak <- peakMB(daemon) }()
 
 	cfg, truth := testenv.Example(b, "")
-	draws, rng := map[string][]float64{}, rand.New(rand.NewPCG(1, 1))
-	began, sent, slowest, moved := clock.Wall((start + 1).Time()), 0, 0.0, 0
+	draws := map[string][]float64{}
+	rng := rand.New(rand.NewPCG(1, 1))
+	began := clock.Wall((start + 1).Time())
+	sent := 0
+	slowest := 0.0
+	moved := 0
 	for now := time.Now(); now.Before(began.Add(hours * hour)); now = time.Now() {
 		for len(heard) > 0 {
 			var a wire.Allocation
 			require.NoError(b, json.Unmarshal((<-heard).Data, &a))
-			if draws[fmt.Sprint(a.Fleet, market.HourOf(a.Hour))], _ = cfg.InOrder(a.MW); a.Mode != wire.Baseline {
-				moved, slowest = moved+1, max(slowest, now.Sub(clock.Wall(a.Hour.Add(-50*time.Minute))).Seconds())
+			draws[fmt.Sprint(a.Fleet, market.HourOf(a.Hour))], _ = cfg.InOrder(a.MW)
+			if a.Mode != wire.Baseline {
+				moved = moved + 1
+				slowest = max(slowest, now.Sub(clock.Wall(a.Hour.Add(-50*time.Minute))).Seconds())
 			}
 		}
 		for h := market.HourOf(clock.At(now)); float64(sent) < now.Sub(began).Seconds()*rate; sent++ {
@@ -149,7 +158,8 @@ func storeHistory(b *testing.B, url string, years int) {
 func BenchmarkStartUp(b *testing.B) {
 	for name, years := range map[string]int{"1-year": 1, "10-years": 10} {
 		b.Run(name, func(b *testing.B) {
-			url, address := testenv.Database(b), natsServer(b)
+			url := testenv.Database(b)
+			address := natsServer(b)
 			storeHistory(b, url, years)
 			db := testenv.Store(b, url)
 			start := func() float64 {

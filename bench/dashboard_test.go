@@ -60,7 +60,8 @@ func largeTelemetry(cfg *fleet.Config, a *wire.Allocation) wire.Telemetry {
 
 // storeMonth fills a span with decisions and telemetry of full size. To save an hour of solving, it repeats the third that the engine makes.
 func storeMonth(b *testing.B, url string, cfg *fleet.Config, span market.Span) {
-	db, prices := testenv.Store(b, url), market.Synthesize(span, 0)
+	db := testenv.Store(b, url)
+	prices := market.Synthesize(span, 0)
 	var e engine.Engine
 	step := func(ev journal.Event) engine.Output {
 		out, err := e.Step(ev)
@@ -150,7 +151,9 @@ func watchPage(ctx context.Context, address string) (v viewing) {
 func BenchmarkDashboard(b *testing.B) {
 	const viewers, hours, hour = 12, 2, 30 * time.Second
 	const start = market.Hour(480_000)
-	url, address, listen := testenv.Database(b), natsServer(b), testenv.Address(b)
+	url := testenv.Database(b)
+	address := natsServer(b)
+	listen := testenv.Address(b)
 	testenv.Prices(b, testenv.Store(b, url), market.Span{From: start, To: start + 72})
 	cfg, err := fleet.Parse("fleet.yaml", []byte(largestFleet()))
 	require.NoError(b, err)

@@ -81,7 +81,9 @@ func newGuardRig(b *testing.B, fleets int) *guardRig {
 	require.NoError(b, err)
 	b.Cleanup(postgres.Stop)
 	r := &guardRig{b: b, fleets: fleets, postgres: postgres, runs: make(chan string, 1000)}
-	address, listen, dir := natsServer(b), testenv.Address(b), b.TempDir()
+	address := natsServer(b)
+	listen := testenv.Address(b)
+	dir := b.TempDir()
 	r.conn, err = nats.Connect(address)
 	require.NoError(b, err)
 	b.Cleanup(r.conn.Close)

@@ -24,7 +24,8 @@ func syntheticZips(b *testing.B, years int) string {
 		_, end := month.Month()
 		file, err := os.Create(filepath.Join(dir, month.Local().Format("20060102")+"damlbmp_zone_csv.zip"))
 		require.NoError(b, err)
-		archive, prices := zip.NewWriter(file), market.Synthesize(market.Span{From: month, To: end}, 1)
+		archive := zip.NewWriter(file)
+		prices := market.Synthesize(market.Span{From: month, To: end}, 1)
 		for month < end {
 			day, err := archive.Create(month.Local().Format("20060102") + "damlbmp_zone.csv")
 			require.NoError(b, err)

@@ -103,10 +103,12 @@ func collect(b *testing.B, cfg *fleet.Config, p *plant.Plant, skip, stride, coun
 // large is the example's kind of site a hundred times over, under fifty limits that each bear on a fifth of them.
 func large(b *testing.B) (*fleet.Config, *plant.Plant) {
 	cfg, _ := testenv.Example(b, "")
-	site, rng := cfg.Sites[0], rand.New(rand.NewPCG(2, 2))
+	site := cfg.Sites[0]
+	rng := rand.New(rand.NewPCG(2, 2))
 	cfg.Sites, cfg.Limits = nil, nil
 	for j := range 100 {
-		site.Name, site.Zone = fmt.Sprint("s", j), market.Zone(j%11).String()
+		site.Name = fmt.Sprint("s", j)
+		site.Zone = market.Zone(j % 11).String()
 		cfg.Sites = append(cfg.Sites, site)
 	}
 	file := plant.File{Limits: map[string]plant.Limit{}}

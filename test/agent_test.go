@@ -167,7 +167,8 @@ func TestTheAgentFollowsAndFallsBackByItself(t *testing.T) {
 	s, north := guardedStack(t, 300*time.Millisecond)
 	daemon, _ := s.daemon()
 	s.simulator()
-	address, marker := testenv.Address(t), filepath.Join(t.TempDir(), "marker")
+	address := testenv.Address(t)
+	marker := filepath.Join(t.TempDir(), "marker")
 	agent := s.start("agent", "--site", "north", "--nats-url", north, "--listen", address, "--", "env")
 	target := func() float64 { return testenv.Metric(address, "headroom_agent_target_megawatts") }
 	testenv.Until(t, "the target leaves the baseline", func() bool { return target() > 1.1 })
@@ -302,7 +303,8 @@ func TestASitesAgentsSeeEachOtherAndAnswerARollCall(t *testing.T) {
 func TestAnAgentThatCannotHearSaysWhy(t *testing.T) {
 	t.Parallel()
 	address, _ := permittedNATS(t, testenv.Binary(t, "nats-server"), testenv.Root("deploy/nats/nats.conf"))
-	scheduler, north := "nats://scheduler:first@"+address, "nats://north:second@"+address
+	scheduler := "nats://scheduler:first@" + address
+	north := "nats://north:second@" + address
 	newDesk(t, scheduler).tell(0, 1, 0.5)
 	start := func(url, site string) *runningAgent {
 		return startAgent(t, url, site, echoTarget, "--start-wait", "1s")
@@ -341,7 +343,8 @@ func TestAnAgentIsNotReadyUntilItMayHearTheGuard(t *testing.T) {
 func TestAFeedIsLockedUntilItHasAPasswordAndThenWritesOnlySignals(t *testing.T) {
 	t.Parallel()
 	const locked = "$2a$11$locked"
-	program, shipped := testenv.Binary(t, "nats-server"), testenv.Root("deploy/nats/nats.conf")
+	program := testenv.Binary(t, "nats-server")
+	shipped := testenv.Root("deploy/nats/nats.conf")
 	address, _ := permittedNATS(t, program, shipped)
 	for _, password := range []string{locked, "locked", ""} {
 		_, err := nats.Connect(address, nats.UserInfo("signals", password))

@@ -19,7 +19,8 @@ func TestThreeReplicasShareFleetsOverANATSCluster(t *testing.T) {
 	var clients, routes []string
 	var servers []*testenv.Process
 	for range 3 {
-		clients, routes = append(clients, testenv.Address(t)), append(routes, "nats://"+testenv.Address(t))
+		clients = append(clients, testenv.Address(t))
+		routes = append(routes, "nats://"+testenv.Address(t))
 	}
 	for i := range 3 {
 		servers = append(servers, natsProcess(t, clients[i], t.TempDir(),
@@ -32,7 +33,8 @@ func TestThreeReplicasShareFleetsOverANATSCluster(t *testing.T) {
 		name := fmt.Sprint("f", i)
 		require.NoError(t, os.WriteFile(filepath.Join(s.config, name+".yaml"), []byte(strings.Replace(template, "ny5", name, 1)), 0o600))
 	}
-	daemons, addresses := make([]*testenv.Process, 3), make([]string, 3)
+	daemons := make([]*testenv.Process, 3)
+	addresses := make([]string, 3)
 	for i := range daemons {
 		daemons[i], addresses[i] = s.daemon("--nats-replicas", "3")
 	}

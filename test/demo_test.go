@@ -76,7 +76,8 @@ func TestTheDemoLeavesNoProcessHoweverItEnds(t *testing.T) {
 		testenv.Until(t, "an hour is optimised", func() bool { return regexp.MustCompile("explore|optimize").MatchString(p.Stdout.String()) })
 		require.Contains(t, p.Stdout.String(), "synthetic prices")
 		pid := postmaster(t, dir)
-		if p.Signal(signal); signal == syscall.SIGINT {
+		p.Signal(signal)
+		if signal == syscall.SIGINT {
 			require.Zero(t, p.Wait(t))
 			require.Contains(t, p.Stdout.String(), "violations: 0")
 		}

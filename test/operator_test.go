@@ -98,7 +98,8 @@ func TestTheDaemonBeginsFromACalibratedHistory(t *testing.T) {
 	cfg, truth := testenv.Example(t, "")
 	history := "hour," + strings.Join(append(cfg.SiteNames(), cfg.LimitNames()...), ",") + "\n"
 	start, _ := market.ParseHour("2024-09-01")
-	rng, readings := rand.New(rand.NewPCG(1, 1)), make([]float64, 5)
+	rng := rand.New(rand.NewPCG(1, 1))
+	readings := make([]float64, 5)
 	for h := start; h < start+720; h++ {
 		mw := []float64{0.6 + rng.Float64(), 0.6 + rng.Float64(), 0.6 + rng.Float64(), 0.6 + rng.Float64(), 0.6 + rng.Float64()}
 		truth.Truth(readings, mw, 0)
@@ -118,7 +119,9 @@ func TestTheDaemonBeginsFromACalibratedHistory(t *testing.T) {
 }
 
 func TestBadUsageAndBadInputExitTwoAndShowNoSecret(t *testing.T) {
-	scheduler, fleet, plant := testenv.Binary(t, "scheduler"), testenv.Root("examples/fleet.yaml"), testenv.Root("examples/plant.yaml")
+	scheduler := testenv.Binary(t, "scheduler")
+	fleet := testenv.Root("examples/fleet.yaml")
+	plant := testenv.Root("examples/plant.yaml")
 	named := func(name string) string {
 		return testenv.File(t, "f.yaml", strings.Replace(string(examples.Fleet), "name: west,", "name: "+name+",", 1))
 	}

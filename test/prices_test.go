@@ -37,7 +37,8 @@ func requireExports(t *testing.T, url string) {
 }
 
 func TestImportThenExportGivesTheExpectedPrices(t *testing.T) {
-	url, all := testenv.Database(t), testenv.Mirror(t, "public")
+	url := testenv.Database(t)
+	all := testenv.Mirror(t, "public")
 	ingest(t, 0, url, "import", all)
 	requireExports(t, url)
 	const fingerprint = `SELECT count(*) || ' ' || max(learnt_at) FROM prices`
@@ -56,7 +57,8 @@ func TestImportThenExportGivesTheExpectedPrices(t *testing.T) {
 }
 
 func TestFetchThenExportGivesTheExpectedPrices(t *testing.T) {
-	url, base := testenv.Database(t), mirrorServer(t)
+	url := testenv.Database(t)
+	base := mirrorServer(t)
 	ingest(t, 0, url, "fetch", "--base-url", base, "--pace", "0", "--from", "2017-01-01", "--to", "2018-12-31")
 	fetched := ingest(t, 0, url, "fetch", "--base-url", base, "--pace", "0", "--from", "2024-03-01", "--to", "2025-03-08", "--market", "all")
 	require.Contains(t, fetched.Stderr.String(), "Not posted: 2 days")
@@ -74,7 +76,8 @@ func TestARefusedFileStoresNothingOfTheImport(t *testing.T) {
 }
 
 func TestImportSaysWhatItUnderstoodAndKeepsLoadApart(t *testing.T) {
-	url, inputs := testenv.Database(t), testenv.Mirror(t, "..", "inputs", "prices")
+	url := testenv.Database(t)
+	inputs := testenv.Mirror(t, "..", "inputs", "prices")
 	said := ingest(t, 0, url, "import", filepath.Join(inputs, "interval-start.csv"), filepath.Join(inputs, "workbook.xlsx")).Stderr.String()
 	require.Contains(t, said, `real-time prices, as the column "Market" says; N.Y.C.; 3 hours from 2024-03-24T09:00:00Z`)
 	exported := ingest(t, 0, url, "export", "--from", "2024-07-16", "--to", "2024-07-17", "--zones", "WEST")

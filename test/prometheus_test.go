@@ -78,7 +78,9 @@ func TestTheShippedRulesAndPanelsNameRealMetrics(t *testing.T) {
 
 	s := newStack(t, 200*time.Millisecond)
 	_, daemon := s.daemon()
-	agent, ingester, nothing := testenv.Address(t), testenv.Address(t), httptest.NewServer(http.NotFoundHandler())
+	agent := testenv.Address(t)
+	ingester := testenv.Address(t)
+	nothing := httptest.NewServer(http.NotFoundHandler())
 	defer nothing.Close()
 	s.simulator()
 	s.start("agent", "--site", "north", "--listen", agent)

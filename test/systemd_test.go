@@ -13,7 +13,8 @@ import (
 )
 
 func TestTheUnitsAreValidAndHardened(t *testing.T) {
-	analyze, bin := testenv.Program(t, "systemd-analyze"), filepath.Dir(testenv.Binary(t, "scheduler"))
+	analyze := testenv.Program(t, "systemd-analyze")
+	bin := filepath.Dir(testenv.Binary(t, "scheduler"))
 	units, _ := filepath.Glob(testenv.Root("deploy/systemd/*.service"))
 	require.Len(t, units, 3)
 	for _, path := range units {

@@ -67,7 +67,7 @@ type tally struct {
 	// saving is a mean, and the rest are totals but for mostOver, which is the worst seed's.
 	saving              float64
 	hoursOver, mostOver int
-	alerts     map[wire.AlertKind]int
+	alerts              map[wire.AlertKind]int
 }
 
 // playProgram runs the engine against a scenario's outside program.

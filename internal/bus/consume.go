@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -48,17 +47,6 @@ type Message struct {
 	// At is when the stream took it.
 	At   time.Time
 	Body []byte
-}
-
-// ConsumeTelemetry is [Conn.Consume] for a caller that has no use for signals. They are acknowledged unseen.
-func (c *Conn) ConsumeTelemetry(ctx context.Context, durable string, started func(), store func([]Message) error) error {
-	return c.Consume(ctx, durable, started, func(batch []Message) error {
-		batch = slices.DeleteFunc(batch, func(m Message) bool { return m.Kind != Telemetry })
-		if len(batch) == 0 {
-			return nil
-		}
-		return store(batch)
-	})
 }
 
 // Consume hands batches of telemetry and signals to store, and acknowledges a

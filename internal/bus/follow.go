@@ -44,7 +44,8 @@ func (c *Conn) Recent(ctx context.Context, subject string) ([]wire.Allocation, e
 		var msg *jetstream.RawStreamMsg
 		if msg, err = stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(subject)); err == nil {
 			var a wire.Allocation
-			if seq = msg.Sequence + 1; json.Unmarshal(msg.Data, &a) == nil {
+			seq = msg.Sequence + 1
+			if json.Unmarshal(msg.Data, &a) == nil {
 				recent = append(recent, a)
 			}
 		}

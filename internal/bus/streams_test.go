@@ -156,14 +156,6 @@ func TestMessagesSayTheirKindAndOutliveTheirAcknowledgement(t *testing.T) {
 	require.EqualValues(t, 2, a.info(bus.TelemetryStream).State.Msgs)
 }
 
-func TestConsumeTelemetryPassesNoSignalOn(t *testing.T) {
-	a := newAccount(t, smallAccount)
-	a.consume(a.conn.ConsumeTelemetry)
-	a.publish("headroom.ny5.signal", "warm")
-	a.publish("headroom.ny5.telemetry", "high")
-	require.Len(t, a.await("high"), 1)
-}
-
 func TestAnUnboundedStreamIsBoundedOnceItsBacklogIsRead(t *testing.T) {
 	a := newAccount(t, "enabled")
 	a.create(unboundedTelemetry())

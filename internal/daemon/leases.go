@@ -128,7 +128,8 @@ func assign(roster store.Roster) map[string]string {
 			able[fleet] = append(able[fleet], r.ID)
 		}
 	}
-	assigned, load := map[string]string{}, map[string]int{}
+	assigned := map[string]string{}
+	load := map[string]int{}
 	for _, lease := range roster.Leases {
 		if slices.Contains(able[lease.Fleet], lease.Holder) {
 			assigned[lease.Fleet] = lease.Holder

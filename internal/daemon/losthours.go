@@ -48,7 +48,8 @@ func (l *leader) lostHours(ctx context.Context, held []published, c *store.Commi
 	// NATS keeps only so many. Before knownFrom, an hour without an allocation may yet have had one.
 	knownFrom, through := now+1, now
 	if len(held) > 0 {
-		knownFrom, through = market.HourOf(held[0].Hour), last
+		knownFrom = market.HourOf(held[0].Hour)
+		through = last
 	}
 	byHour := map[market.Hour]*journal.LostHour{}
 	for _, p := range held {

@@ -63,7 +63,8 @@ func (l *leader) startMeter(ctx context.Context) (stop func()) {
 func (p *meterPoller) run(ctx context.Context) {
 	first := market.HourOf(p.leader.now()) - 1
 	for {
-		cfg, now := p.leader.cfg.Load(), market.HourOf(p.leader.now())
+		cfg := p.leader.cfg.Load()
+		now := market.HourOf(p.leader.now())
 		pause := max(cfg.Clock.HourLength()/60, leastMeterPause)
 		maps.DeleteFunc(p.sent, func(v meterValue, _ bool) bool { return v.hour < now-meterBacklog })
 		p.readAhead(ctx, cfg, signalRounds*pause)

@@ -112,7 +112,8 @@ func (r *replayer) recompute(entry *store.Entry, ev journal.Event) error {
 		return err
 	}
 	count := max(len(out.Decisions), len(entry.Bodies))
-	stored, recomputed := make([]string, count), make([]string, count)
+	stored := make([]string, count)
+	recomputed := make([]string, count)
 	copy(stored, entry.Bodies)
 	for i, d := range out.Decisions {
 		body, err := json.Marshal(d.Message())

@@ -127,7 +127,8 @@ func (c *Changes) count(before, after *market.Row, sign int) {
 
 // Add merges a series into the stored prices.
 func (im *Import) Add(ctx context.Context, m market.Market, series market.Series) error {
-	committed, staged := map[market.Hour]priceRow{}, map[market.Hour]market.Row{}
+	committed := map[market.Hour]priceRow{}
+	staged := map[market.Hour]market.Row{}
 	err := eachPrice(ctx, im.tx, m, series.Span(), func(row *priceRow) {
 		if row.learntAt.Equal(im.learntAt) {
 			staged[row.Hour] = row.Row

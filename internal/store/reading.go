@@ -107,5 +107,5 @@ type Counts struct{ SentHours, Observations int }
 // Counts counts a fleet's hours that were sent in time, and its usable telemetry.
 func (s *Store) Counts(ctx context.Context, fleet string) (Counts, error) {
 	return one(list[Counts](ctx, s, `SELECT (SELECT count(DISTINCT hour) FROM decisions WHERE fleet = $1 AND delivery = 'sent'),
-		(SELECT count(*) FROM telemetry WHERE fleet = $1)`, fleet))
+		(SELECT coalesce(sum(messages), 0)::bigint FROM telemetry WHERE fleet = $1)`, fleet))
 }

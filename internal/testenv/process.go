@@ -67,7 +67,9 @@ func Start(t testing.TB, env []string, program string, args ...string) *Process 
 	p.Cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool {
 		return strings.HasPrefix(v, "DATABASE_URL=") || strings.HasPrefix(v, "NATS_") || strings.HasPrefix(v, "PROMETHEUS_")
 	}), env...)
-	p.Cmd.Stdout, p.Cmd.Stderr, p.Cmd.WaitDelay = &p.Stdout, &p.Stderr, time.Second
+	p.Cmd.Stdout = &p.Stdout
+	p.Cmd.Stderr = &p.Stderr
+	p.Cmd.WaitDelay = time.Second
 	require.NoError(t, p.Cmd.Start())
 	go func() { _ = p.Cmd.Wait(); close(p.exited) }()
 	t.Cleanup(func() {

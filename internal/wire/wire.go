@@ -108,7 +108,7 @@ var AlertKinds = []AlertKind{
 	OverLimit, BaselineOverLimit, PlantChanged, NoiseTooLow, MeterStuck, MeterSilent, MeterImplausible,
 	BackgroundFound, BudgetOverspent, BackgroundSignalMissing, MeterShowsMoreRoom, MeterSuspect,
 	NoPrice, GaveUp, ConfigChanged, HoursMissed, SnapshotRebuilt,
-	NotFollowing, SignalDefault, TagLikely, NoLoad, Guarded,
+	NotFollowing, SignalDefault, TagLikely, NoLoad, Guarded, HistoryLost,
 }
 
 // Alert tells the operator of something that needs a look.
