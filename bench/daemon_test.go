@@ -85,7 +85,7 @@ func BenchmarkThousandFleets(b *testing.B) {
 			require.NoError(b, json.Unmarshal((<-heard).Data, &a))
 			draws[fmt.Sprint(a.Fleet, market.HourOf(a.Hour))], _ = cfg.InOrder(a.MW)
 			if a.Mode != wire.Baseline {
-				moved = moved + 1
+				moved++
 				slowest = max(slowest, now.Sub(clock.Wall(a.Hour.Add(-50*time.Minute))).Seconds())
 			}
 		}

@@ -106,7 +106,7 @@ func TestTheDaemonWaitsForServersThatAreDownAtStart(t *testing.T) {
 	s := newStackOn(t, postgres.URL(), testenv.NATS(t), 200*time.Millisecond)
 	postgres.Halt(syscall.SIGINT)
 	natsAddress := testenv.Address(t)
-	s.url = s.url + "&password=s3cret"
+	s.url += "&password=s3cret"
 	s.nats = "nats://user:s3cret@" + natsAddress
 	daemon, address := s.daemon()
 	awaitStatus(t, address, "/healthz", http.StatusOK)

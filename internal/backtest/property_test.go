@@ -50,7 +50,7 @@ func randomScenario(rng *rand.Rand, sites, hours int) *Scenario {
 		for _, j := range rng.Perm(sites)[:1+rng.IntN(sites)] {
 			a := unit * (1.5*rng.Float64() - 0.2)
 			truth.PerMW[cfg.Sites[j].Name] = a
-			atBaseline = atBaseline + a*cfg.Sites[j].BaselineMW
+			atBaseline += a * cfg.Sites[j].BaselineMW
 			length = math.Hypot(length, a)
 			l.Sites = append(l.Sites, cfg.Sites[j].Name)
 		}

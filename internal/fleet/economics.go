@@ -51,7 +51,7 @@ func (c *Config) Marginal(j int, mw, price float64) (slope, curve float64) {
 	if t := s.Throughput; t != nil {
 		worth := c.Objective.JobValue * t.Scale
 		rate := t.Rate / (1 + t.Rate*mw)
-		slope = slope - worth*rate
+		slope -= worth * rate
 		curve = worth * rate * rate
 	}
 	return slope, curve

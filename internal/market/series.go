@@ -34,7 +34,7 @@ func (r *Row) Merge(newer *Row) {
 			r.Price[z] = newer.Price[z]
 		}
 	}
-	r.Has = r.Has | take
+	r.Has |= take
 	r.Derived = r.Derived&^take | newer.Derived&take
 }
 

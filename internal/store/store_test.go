@@ -55,7 +55,7 @@ func TestEveryVersionOfAPriceIsKept(t *testing.T) {
 func TestGapsIncludeHoursThatLackOneZone(t *testing.T) {
 	db := testenv.Store(t, testenv.Database(t))
 	series := market.Synthesize(market.Span{From: 480_000, To: 480_010}, 1)
-	series[7].Has = series[7].Has &^ 1
+	series[7].Has &^= 1
 	series[7].Price[0] = 0
 	add(t, db, series[:3], series[5:])
 	coverage, err := db.Coverage(t.Context(), market.RealTime)
