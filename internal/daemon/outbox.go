@@ -124,7 +124,8 @@ func (l *leader) settle(ctx context.Context, d store.Decision) error {
 	if err := l.apply(ctx, journal.Event{Delivered: &journal.Delivered{Hour: h}}, c); err != nil {
 		return err
 	}
-	if cfg := l.cfg.Load(); d.Deadline.Equal(d.Hour) {
+	if d.Deadline.Equal(d.Hour) {
+		cfg := l.cfg.Load()
 		l.metrics.publishSeconds.Observe(l.Wall().Sub(cfg.Clock.Wall(cfg.DueAt(h))).Seconds())
 	}
 	l.metrics.sent(&a, l.Wall())

@@ -60,7 +60,8 @@ func (h *history) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	switch snapshots = readable(snapshots); len(snapshots) {
+	snapshots = readable(snapshots)
+	switch len(snapshots) {
 	case 0:
 		return errNoSnapshot
 	case 1:

@@ -5,8 +5,12 @@ import (
 	"headroom/internal/plan"
 )
 
-// adviceWork, in hours·sites²·limits, shortens the advice of the largest fleets so that it cannot delay an allocation.
-const adviceWork = 2e7
+const (
+	// adviceWork, in hours·sites²·limits, shortens the advice of the largest fleets so that it cannot delay an allocation.
+	adviceWork = 2e7
+	// dropoutWork is the sites²·limits above which advice leaves the dropouts out, for the same reason.
+	dropoutWork = 2e4
+)
 
 // Advise returns a draw for each slot after the first, whose own is mw, for a
 // proposal that has no later hours. It goes by what is certified now, and solves each hour
@@ -22,8 +26,10 @@ func Advise(horizon *plan.Horizon, certificates []limit.Certificate, mw []float6
 	limits, _ := constraints(certificates, 1)
 	hour := horizon.FirstHour()
 	hour.Previous = mw
+	work := len(mw) * len(mw) * len(certificates)
+	hour.AnySite = hour.AnySite && work <= dropoutWork
 	for t, slot := range horizon.Slots[1:] {
-		if t*len(mw)*len(mw)*len(certificates) > adviceWork {
+		if t*work > adviceWork {
 			break
 		}
 		var best plan.Plan

@@ -37,16 +37,19 @@ func (r *Ridge) CopyFrom(src *Ridge) {
 // Add takes one observation in O(d²), by Givens rotations. It overwrites phi.
 func (r *Ridge) Add(phi []float64, y float64) {
 	growth := 1.0
+	factor := r.Factor
 	for j := range r.Rotated {
 		at := dense.Tri(j) + j
-		old := r.Factor[at]
+		old := factor[at]
 		pivot := math.Sqrt(old*old + phi[j]*phi[j])
 		inv := 1 / pivot
 		cos, sin := old*inv, phi[j]*inv
-		r.Factor[at] = pivot
+		factor[at] = pivot
 		for i := j + 1; i < len(phi); i++ {
 			at += i
-			r.Factor[at], phi[i] = cos*r.Factor[at]+sin*phi[i], cos*phi[i]-sin*r.Factor[at]
+			entry, feature := factor[at], phi[i]
+			factor[at] = cos*entry + sin*feature
+			phi[i] = cos*feature - sin*entry
 		}
 		r.Rotated[j], y = cos*r.Rotated[j]+sin*y, cos*y-sin*r.Rotated[j]
 		growth *= cos
