@@ -118,6 +118,11 @@ func (k *keeper) findOrCreate(ctx context.Context, plan *streamPlan) (jetstream.
 	}
 	if _, seen := k.created[name]; seen {
 		k.log.Warn("a stream is gone, with its messages; making it again", "stream", name)
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(deletionSettles):
+		}
 	}
 	cfg := plan.base
 	cfg.Replicas = k.replicas
@@ -131,6 +136,10 @@ func (k *keeper) findOrCreate(ctx context.Context, plan *streamPlan) (jetstream.
 	}
 	return k.js.Stream(ctx, name)
 }
+
+// deletionSettles is how long the server is left to finish deleting a stream.
+// One that is made again sooner can come up whole, and yet never hear its subjects.
+const deletionSettles = 500 * time.Millisecond
 
 // fit gives a stream wantBytes, halved until that is at most half of what the server would grant.
 // The server does not tell its clients how much that is, so fit reserves double and gives half back.

@@ -132,7 +132,12 @@ func TestWithoutTheOrderBookTheLastAllocationKeepsAHold(t *testing.T) {
 }
 
 func TestARestoreTakesTheLostHoursAgainBeforeItDecides(t *testing.T) {
-	r := newRig(t, future, func(c *fleet.Config) { c.Signals = []fleet.Signal{{Name: "outdoor-temp"}} })
+	r := newRig(t, future, func(c *fleet.Config) {
+		c.Signals = []fleet.Signal{{Name: "outdoor-temp"}}
+		for j := range c.Sites {
+			c.Sites[j].DrawNoiseMW = new(0.0) // so that the smallest move teaches
+		}
+	})
 	r.run(5)
 	goBack := r.backUp()
 	// More hours than NATS keeps allocations for. The first few teach through applied_mw alone.
