@@ -15,11 +15,11 @@ postgres:
 demo: build postgres
 	@exec bin/scheduler demo $(if $(PRICES),--prices '$(PRICES)') $(if $(HOURS),--hours $(HOURS))
 
-# One package at a time: several of them run real servers against a fast clock.
+# ./test mostly waits on rehearsal clocks, so it starts first, and the other packages take turns beside it.
 test: postgres
 	@scripts/ensure-test-tools
 	@test -n "$$NYISO_MIRROR" || echo "NYISO_MIRROR is not set, so the tests on real prices will skip."
-	go test -count 1 -p 1 -timeout 12m ./...
+	go test -count 1 -p 2 -timeout 12m ./test ./...
 
 # The tests that use Postgres, through PgBouncer in transaction mode.
 test-pgbouncer: postgres

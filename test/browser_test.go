@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 
+	"headroom/internal/backtest"
 	"headroom/internal/testenv"
 )
 
@@ -59,5 +60,5 @@ func TestTheBacktestReportOpensOffline(t *testing.T) {
 	b.requireFitsAndStandsAlone(3 + 5 + 5)
 	trace := strings.Split(readFile(t, dir+"/trace.csv"), "\n")
 	require.Equal(t, []string{"hour,policy,genesee,central,north,mohawk,west", rehearsalStart + ",baseline,1,1,1,1,1"}, trace[:2])
-	require.Len(t, trace, 6*1000+2)
+	require.Len(t, trace, len(backtest.Policies)*1000+2)
 }
